@@ -1,0 +1,89 @@
+"""Write a MILP callback once and run it on Gurobi, CPLEX or SCIP; global solvers on top."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .callbacks import Child, Cut, Handler, Node, Progress
+from .errors import (
+    BackendError,
+    CallbackError,
+    Error,
+    FormatError,
+    LicenceError,
+    ModelError,
+    OptionError,
+    UnsupportedError,
+)
+from .model import Model
+from .result import Result, Statistics, Status
+
+if TYPE_CHECKING:
+    from ._solve import solve
+    from .bilinear import solve_bilinear
+    from .formats import read, write, write_solution
+    from .lpcc import solve_bilevel, solve_inverse_qp, solve_lpcc
+    from .misdp import solve_misdp, solve_misdp_primal
+    from .multiplicative import solve_multiplicative
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BackendError",
+    "CallbackError",
+    "Child",
+    "Cut",
+    "Error",
+    "FormatError",
+    "Handler",
+    "LicenceError",
+    "Model",
+    "ModelError",
+    "Node",
+    "OptionError",
+    "Progress",
+    "Result",
+    "Statistics",
+    "Status",
+    "UnsupportedError",
+    "read",
+    "solve",
+    "solve_bilevel",
+    "solve_bilinear",
+    "solve_inverse_qp",
+    "solve_lpcc",
+    "solve_misdp",
+    "solve_misdp_primal",
+    "solve_multiplicative",
+    "write",
+    "write_solution",
+]
+
+# Loaded on first use, to keep the import quick.
+_HOMES = {
+    "solve": "_solve",
+    "read": "formats",
+    "write": "formats",
+    "write_solution": "formats",
+    "solve_bilinear": "bilinear",
+    "solve_bilevel": "lpcc",
+    "solve_inverse_qp": "lpcc",
+    "solve_lpcc": "lpcc",
+    "solve_misdp": "misdp",
+    "solve_misdp_primal": "misdp",
+    "solve_multiplicative": "multiplicative",
+}
+_PACKAGES = ("bilinear", "cuts", "formats", "frontends", "lpcc", "misdp", "multiplicative")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    if name in _PACKAGES:
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_PACKAGES]

@@ -1,0 +1,144 @@
+"""One solve as a problem class sees it: options, the clock, the incumbent and the backend's services."""
+
+from __future__ import annotations
+
+import abc
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from ._arrays import Floats
+from ._lp import LinearProgram
+from ._plan import Capabilities, Outcome, Plan
+from ._rows import Rows
+from .model import Model
+from .options import Options
+from .result import Result, Status
+
+T = TypeVar("T")
+
+#: The scaled violation up to which a point is feasible.
+TOLERANCE = 1e-6
+
+
+class Stop(BaseException):
+    """Unwinds a solve whose time is up or that was interrupted. The incumbent and the bound survive."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Run(abc.ABC):
+    """The state of one solve. Values are in the plan's objective, which is minimised.
+
+    Attributes
+    ----------
+    original
+        The user's model; never changed.
+    method
+        As asked. A class that resolves ``"auto"`` to ``"native"`` says so in `route`.
+    alone
+        One problem class is at work, with no SOS, indicator or semi-continuous variable and no user
+        callback but `progress`. Only then is a point of that class's own subproblem sure to be feasible.
+        Reductions that rely on the incumbent's value are valid regardless.
+    incumbent, best
+        The value (inf without one) and the point of the best verified solution, in the variables that the
+        plan had when it was offered.
+    bound
+        The best proven bound.
+    cuts, counts
+        For the statistics. Cuts that handlers return are counted for them.
+    psd_tolerance
+        If set, PSD blocks are verified by ``smallest eigenvalue >= -psd_tolerance``, unscaled.
+    finish
+        Functions that may replace the result by a richer one.
+    """
+
+    capabilities: Capabilities
+    plan: Plan
+
+    def __init__(self, original: Model, options: Options, started: float) -> None:
+        self.original, self.options, self.started = original, options, started
+        self.method = options.method
+        self.route = "callbacks" if options.method == "auto" else options.method
+        self.alone = False
+        self.deadline = math.inf if options.time_limit is None else started + options.time_limit
+        self.stopped: Status | None = None
+        self.incumbent = math.inf
+        self.best: Floats | None = None
+        self.bound = -math.inf
+        self.nodes = 0
+        self.cuts: Counter[str] = Counter()
+        self.counts: Counter[str] = Counter()
+        self.psd_tolerance: float | None = None
+        self.finish: list[Callable[[Result], Result]] = []
+        self.sign = 1.0 if original.sense == "min" else -1.0
+        #: The plan's objective is the logarithm of the user's. Set it before offering any point.
+        self.logarithmic = False
+
+    def option(self, kind: type[T]) -> T:
+        """The user's options of the dataclass `kind`, or its defaults."""
+        return next((given for given in self.options.variants if isinstance(given, kind)), None) or kind()
+
+    def remaining(self) -> float:
+        """Seconds left. Raises `Stop` if there are none or the solve is interrupted: call it in loops."""
+        left = self.deadline - time.perf_counter()
+        if left <= 0 and self.stopped is None:
+            self.stopped = Status.TIME_LIMIT
+        if self.stopped is not None:
+            raise Stop(self.stopped)
+        return left
+
+    @property
+    def cutoff(self) -> float:
+        """A node whose bound reaches this may be pruned: it cannot beat the incumbent by the gap."""
+        if self.incumbent == math.inf:
+            return math.inf
+        # A little inside the gap, so that rounding cannot push the reported one over it.
+        gap = 0.9 * self.options.gap
+        allowed = math.log1p(gap) if self.logarithmic else gap * max(abs(self.incumbent), 0.01)
+        return self.incumbent - max(allowed, 1e-9 * max(1.0, abs(self.incumbent)))
+
+    def raise_bound(self, bound: float) -> None:
+        """Record a proven bound; inf proves that nothing beats the incumbent, or infeasibility.
+
+        If it reaches `cutoff` during preparation, no search runs.
+        """
+        if bound > self.bound:
+            self.bound = bound
+            self.report()
+
+    def to_user(self, value: float) -> float:
+        """A value of the plan's objective in the user's."""
+        if self.logarithmic:
+            return math.exp(value) if value < 709 else math.inf
+        return self.sign * value
+
+    def from_user(self, value: float) -> float:
+        """The inverse of `to_user`."""
+        if self.logarithmic:
+            return math.log(value) if value > 0 else -math.inf
+        return self.sign * value
+
+    @abc.abstractmethod
+    def offer(self, x: Floats) -> bool:
+        """Propose a point in the user's variables, or in more of the plan's; at any time, from any handler.
+
+        Integers are rounded. It becomes the incumbent, and True is returned, if it improves on the present
+        one, passes verification on the original model and satisfies the user's callbacks. The solver gets
+        it at the next chance, and nodes are cut off by it even if the solver turns it down.
+        """
+
+    @abc.abstractmethod
+    def lp(self, c: Floats, rows: Rows, lb: Floats, ub: Floats) -> LinearProgram:
+        """A new LP on the backend. Its solves raise `LicenceError` if it is over the licence."""
+
+    @abc.abstractmethod
+    def solve_auxiliary(self, model: Model, node_limit: int | None = None, **options: Any) -> Result:
+        """Solve another model with `mc.solve` on this backend, within this solve's time and threads."""
+
+    @abc.abstractmethod
+    def report(self) -> None:
+        """Tell `progress` callbacks where the solve stands, if it is time to. Cheap."""

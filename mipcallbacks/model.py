@@ -1,0 +1,408 @@
+"""The one description of a problem that every reader makes and every solver takes."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import _arrays, _lookup
+from ._arrays import Bools, Floats, Ints
+from ._factor import Factor
+from ._parts import (
+    Cone,
+    ConvexRow,
+    Follower,
+    Indicator,
+    Linear,
+    Oracle,
+    PsdBlock,
+    Quadratic,
+    QuadraticRow,
+    Sos,
+)
+from .errors import ModelError
+
+inf = math.inf
+
+
+class Model:
+    """Optimise ``c'x + offset`` over ``row_lb <= A x <= row_ub``, ``lb <= x <= ub`` and what is added.
+
+    The arguments are copied and kept as attributes of the same names. Wherever a method takes variables,
+    it takes positions or names; a linear expression is a vector or a mapping ``{variable: coefficient}``.
+
+    Parameters
+    ----------
+    c
+        The objective's coefficients; their number is the number of variables.
+    A
+        Dense or `scipy.sparse`.
+    row_lb, row_ub, lb, ub
+        Scalars or vectors.
+    integer
+        A boolean, or one for each variable.
+    sense
+        ``"min"`` or ``"max"``.
+    semicontinuous
+        Like `integer`. Such a variable is 0 or lies within its bounds.
+    names, row_names
+        Without names, variables answer to ``x0``, ``x1``, ...
+    start
+        A point to start from, NaN where unknown; ``solve(start=...)`` overrides it.
+    """
+
+    def __init__(
+        self,
+        c: Any,
+        A: Any = None,
+        row_lb: Any = -inf,
+        row_ub: Any = inf,
+        lb: Any = 0,
+        ub: Any = inf,
+        integer: Any = False,
+        sense: str = "min",
+        *,
+        offset: float = 0.0,
+        semicontinuous: Any = False,
+        names: Sequence[str] | None = None,
+        row_names: Sequence[str] | None = None,
+        name: str = "",
+        start: Any = None,
+    ) -> None:
+        self.c: Floats = _arrays.vector(c, None, "c")
+        n = len(self.c)
+        self.A: sp.csr_array = sp.csr_array((0, n)) if A is None else _arrays.matrix(A, None, n, "A")
+        self.row_lb, self.row_ub = _arrays.limits(row_lb, row_ub, self.A.shape[0], "row_lb", "row_ub")
+        self.lb, self.ub = _arrays.limits(lb, ub, n, "lb", "ub")
+        self.integer = _flags(integer, n, "integer")
+        self.semicontinuous = _flags(semicontinuous, n, "semicontinuous")
+        self.sense = _sense(sense)
+        self.offset = _arrays.scalar(offset, "offset")
+        self.names = _names(names, n, "names")
+        if self.names is not None and len(set(self.names)) < n:
+            raise ModelError(f"two variables are named {Counter(self.names).most_common(1)[0][0]!r}")
+        self.row_names = _names(row_names, self.A.shape[0], "row_names")
+        self.name = name
+        self.start: Floats | None = None if start is None else self._point(start, "start")
+        self.quadratic_objective: Quadratic | None = None
+        self.quadratic_rows: list[QuadraticRow] = []
+        self.products: Ints = np.zeros((0, 3), dtype=np.int64)
+        self.complementarities: Ints = np.zeros((0, 2), dtype=np.int64)
+        self.psd_blocks: list[PsdBlock] = []
+        self.cones: list[Cone] = []
+        self.sos: list[Sos] = []
+        self.indicators: list[Indicator] = []
+        self.convex_rows: list[ConvexRow] = []
+        self.factors: list[Factor] = []
+        self.follower: Follower | None = None
+
+    @property
+    def num_variables(self) -> int:
+        """The number of variables."""
+        return len(self.c)
+
+    @property
+    def num_rows(self) -> int:
+        """The number of linear rows."""
+        return len(self.row_lb)
+
+    def variable_name(self, j: int) -> str:
+        """The name of the variable at position `j`."""
+        return f"x{j}" if self.names is None else self.names[j]
+
+    def copy(self) -> Model:
+        """A model that can be changed without changing this one."""
+        twin = copy.copy(self)
+        for key, value in vars(self).items():
+            if isinstance(value, (list, np.ndarray)) or sp.issparse(value):
+                setattr(twin, key, value.copy())
+        return twin
+
+    def add_variables(
+        self,
+        count: int,
+        c: Any = 0,
+        lb: Any = 0,
+        ub: Any = inf,
+        integer: Any = False,
+        names: Sequence[str] | None = None,
+    ) -> Ints:
+        """Append `count` variables and return their positions."""
+        n = self.num_variables
+        cost, flags = _arrays.vector(c, count, "c"), _flags(integer, count, "integer")
+        lower, upper = _arrays.limits(lb, ub, count, "lb", "ub")
+        labels = _extended(self.names, n, _names(names, count, "names"), count, "x")
+        if names is not None and labels is not None and len(set(labels)) < n + count:
+            raise ModelError(f"two variables are named {Counter(labels).most_common(1)[0][0]!r}")
+        self.names = labels
+        self.c, self.integer = np.append(self.c, cost), np.append(self.integer, flags)
+        self.lb, self.ub = np.append(self.lb, lower), np.append(self.ub, upper)
+        self.semicontinuous = np.append(self.semicontinuous, np.zeros(count, dtype=bool))
+        if self.start is not None:
+            self.start = np.append(self.start, np.full(count, np.nan))
+        self.A = _arrays.widen(self.A, n + count)
+        return np.arange(n, n + count)
+
+    def add_rows(self, A: Any, lb: Any = -inf, ub: Any = inf, names: Sequence[str] | None = None) -> Ints:
+        """Append the rows ``lb <= A x <= ub`` and return their positions; a mapping is one row."""
+        if isinstance(A, Mapping):
+            A = self._linear(A, "A").dense(self.num_variables)
+        rows = _arrays.matrix(A, None, self.num_variables, "A")
+        m, count = self.num_rows, rows.shape[0]
+        lower, upper = _arrays.limits(lb, ub, count, "lb", "ub")
+        self.row_names = _extended(self.row_names, m, _names(names, count, "names"), count, "r")
+        self.A = sp.csr_array(sp.vstack([self.A, rows], format="csr"))
+        self.row_lb, self.row_ub = np.append(self.row_lb, lower), np.append(self.row_ub, upper)
+        return np.arange(m, m + count)
+
+    def set_quadratic_objective(self, Q: Any) -> None:
+        """Make the objective ``x'Qx + c'x + offset``, with no factor of one half.
+
+        `Q` is a square matrix, or a mapping ``{(i, j): coefficient of x[i] * x[j]}``.
+        """
+        quadratic = self._quadratic(Q, "the quadratic objective")
+        self.quadratic_objective = quadratic if len(quadratic.values) else None
+
+    def add_quadratic_row(
+        self, Q: Any, a: Any = None, lb: float = -inf, ub: float = inf, name: str | None = None
+    ) -> None:
+        """Require ``lb <= x'Qx + a'x <= ub``, convex or not. `Q` is as in `set_quadratic_objective`."""
+        what = f"quadratic row {name or len(self.quadratic_rows)}"
+        row = QuadraticRow(self._quadratic(Q, what), self._linear(a, what), *_range(lb, ub, what), name)
+        self.quadratic_rows.append(row)
+
+    def add_product(self, k: Any, i: Any, j: Any) -> None:
+        """Require ``x[k] == x[i] * x[j]``; single variables or arrays of them, and i == j is allowed."""
+        self.products = np.vstack([self.products, self._tuples("product", k, i, j)])
+
+    def add_complementarity(self, i: Any, j: Any) -> None:
+        """Require ``x[i], x[j] >= 0`` and ``x[i] * x[j] == 0``; single variables or arrays of them."""
+        self.complementarities = np.vstack([self.complementarities, self._tuples("complementarity", i, j)])
+
+    def add_psd(self, F0: Any, F: Any, *, rank_one: bool = False, name: str | None = None) -> None:
+        """Require ``F0 + sum_j x[j] F[j]`` to be positive semidefinite.
+
+        `F` is a sequence with one symmetric matrix (dense, sparse or None) for each variable, or a mapping
+        ``{variable: matrix}``. With `rank_one` the sum must also have rank at most one.
+        """
+        what = f"PSD block {name or len(self.psd_blocks)}"
+        if isinstance(F, Mapping):
+            owners, matrices = self._positions(list(F), what).tolist(), list(F.values())
+        else:
+            matrices = list(F) if np.iterable(F) else []
+            owners = list(range(self.num_variables))
+            if len(matrices) != len(owners):
+                raise ModelError(
+                    f"{what}: F has {len(matrices)} matrices for {len(owners)} variables; "
+                    "give one for each, or a mapping {variable: matrix}"
+                )
+        size, entries = None, []
+        for j, value in zip([-1, *owners], [F0, *matrices]):
+            if value is not None:
+                label = "F0" if j < 0 else f"the matrix of variable {self.variable_name(j)} (index {j})"
+                size, rows, columns, values = _lower_triangle(value, size, f"{what}: {label}")
+                entries.append((np.full(len(rows), j), rows, columns, values))
+        if not size:
+            raise ModelError(f"{what} is empty")
+        variables, rows, columns, values = (np.concatenate(part) for part in zip(*entries))
+        self.psd_blocks.append(PsdBlock.of(size, variables, rows, columns, values, rank_one, name))
+
+    def add_cone(self, A: Any, b: Any = 0, c: Any = None, d: float = 0, name: str | None = None) -> None:
+        """Require the second-order cone ``||A x + b|| <= c'x + d``."""
+        what, n = f"cone {name or len(self.cones)}", self.num_variables
+        tail = _arrays.matrix(A, None, n, f"{what}: A")
+        head = self._linear(c, f"{what}: c")
+        top = sp.csr_array((head.values, head.indices, [0, len(head.values)]), shape=(1, n))
+        constant = np.append(_arrays.scalar(d, f"{what}: d"), _arrays.vector(b, tail.shape[0], f"{what}: b"))
+        self.cones.append(Cone(sp.csr_array(sp.vstack([top, tail], format="csr")), constant, name))
+
+    def add_sos(self, kind: int, variables: Any, weights: Any = None, name: str | None = None) -> None:
+        """Allow one (`kind` 1) or two adjacent (`kind` 2) nonzeros among `variables`, ordered by weight."""
+        what = f"SOS {name or len(self.sos)}"
+        if kind not in (1, 2):
+            raise ModelError(f"{what}: the kind must be 1 or 2, not {kind!r}")
+        members = self._positions(variables, what).ravel()
+        if len(set(members.tolist())) < len(members):
+            raise ModelError(f"{what} names a variable twice")
+        ranks = np.arange(1.0, len(members) + 1) if weights is None else weights
+        ranks = _arrays.vector(ranks, len(members), f"{what}: weights")
+        order = np.argsort(ranks, kind="stable")
+        self.sos.append(Sos(int(kind), members[order], ranks[order], name))
+
+    def add_indicator(
+        self, binary: Any, a: Any, lb: float = -inf, ub: float = inf, value: int = 1, name: str | None = None
+    ) -> None:
+        """Require ``lb <= a'x <= ub`` whenever the 0-1 variable `binary` equals `value`."""
+        what = f"indicator {name or len(self.indicators)}"
+        j = int(self._positions(binary, what).item())
+        if not self.integer[j] or self.lb[j] < 0 or self.ub[j] > 1:
+            raise ModelError(f"{what}: {self.variable_name(j)} must be an integer variable within [0, 1]")
+        if value not in (0, 1):
+            raise ModelError(f"{what}: the value must be 0 or 1, not {value!r}")
+        self.indicators.append(Indicator(j, int(value), self._linear(a, what), *_range(lb, ub, what), name))
+
+    def add_convex_row(self, function: Oracle, ub: float = 0.0, name: str | None = None) -> None:
+        """Require ``f(x) <= ub`` for a convex f, where ``function(x)`` returns its value and gradient."""
+        what = f"convex row {name or len(self.convex_rows)}"
+        if not callable(function):
+            raise ModelError(f"{what} must be a callable x -> (value, gradient), not {function!r}")
+        limit = _arrays.scalar(ub, f"{what}: ub")
+        self.convex_rows.append(ConvexRow(function, limit, self.num_variables, name))
+
+    def set_follower(self, variables: Any, rows: Any, c: Any, sense: str = "min", Q: Any = None) -> None:
+        """Make this an optimistic bilevel program.
+
+        Given the other variables, the follower picks `variables` to optimise ``c @ x[variables] + x'Qx``
+        subject to their bounds and the linear `rows`. The other rows and the objective are the leader's.
+        """
+        owned = self._positions(variables, "the follower's variables").ravel()
+        picked = _lookup.positions(rows, self.num_rows, self.row_names, "the follower's rows").ravel()
+        if len(set(owned.tolist())) < len(owned) or len(set(picked.tolist())) < len(picked):
+            raise ModelError("the follower lists a variable or a row twice")
+        cost = _arrays.vector(c, len(owned), "the follower's c")
+        quadratic = None if Q is None else self._quadratic(Q, "the follower's Q")
+        self.follower = Follower(owned, picked, cost, _sense(sense), quadratic)
+
+    def objective_value(self, x: Floats) -> float:
+        """The objective at `x`."""
+        if self.factors:
+            return math.prod(factor(x) for factor in self.factors)
+        quadratic = self.quadratic_objective(x) if self.quadratic_objective else 0.0
+        return float(self.c @ x) + quadratic + self.offset
+
+    def __repr__(self) -> str:
+        counts = {"variables": self.num_variables, "integer": int(self.integer.sum()), "rows": self.num_rows}
+        listed = ", ".join(f"{label}: {k}" for label, k in (counts | self._features()).items() if k)
+        return f"<Model {self.name + ' ' if self.name else ''}({self.sense}) {listed}>"
+
+    def _features(self) -> dict[str, int]:
+        """What the model holds beyond a MILP, counted, in the words that messages use."""
+        counts = {
+            "quadratic objective": int(self.quadratic_objective is not None),
+            "quadratic rows": len(self.quadratic_rows),
+            "products": len(self.products),
+            "complementarities": len(self.complementarities),
+            "PSD blocks": len(self.psd_blocks),
+            "cones": len(self.cones),
+            "SOS": len(self.sos),
+            "indicators": len(self.indicators),
+            "semi-continuous variables": int(self.semicontinuous.sum()),
+            "convex rows": len(self.convex_rows),
+            "factors": len(self.factors),
+            "follower": int(self.follower is not None),
+        }
+        return {label: count for label, count in counts.items() if count}
+
+    def _positions(self, key: Any, what: str) -> Ints:
+        return _lookup.positions(key, self.num_variables, self.names, what)
+
+    def _tuples(self, what: str, *keys: Any) -> Ints:
+        columns = [self._positions(key, what).ravel() for key in keys]
+        try:
+            return np.column_stack(np.broadcast_arrays(*columns))
+        except ValueError:
+            lengths = [len(column) for column in columns]
+            raise ModelError(f"{what}: the index arrays have different lengths {lengths}") from None
+
+    def _point(self, point: Any, what: str) -> Floats:
+        """A vector or a mapping ``{variable: value}`` as a vector, NaN where no value is given."""
+        if isinstance(point, Mapping):
+            x = np.full(self.num_variables, np.nan)
+            x[self._positions(list(point), what)] = _arrays.floats(list(point.values()), what)
+        else:
+            x = _arrays.floats(point, what)
+        if x.shape != (self.num_variables,):
+            raise ModelError(f"{what} must have {self.num_variables} entries, but has shape {x.shape}")
+        if np.isinf(x).any():
+            raise ModelError(f"{what}[{np.isinf(x).argmax()}] is infinite")
+        return x
+
+    def _linear(self, a: Any, what: str) -> Linear:
+        if isinstance(a, Linear):
+            return a
+        if a is None or isinstance(a, Mapping):
+            a = a or {}
+            return Linear.of(self._positions(list(a), what), _arrays.vector(list(a.values()), None, what))
+        row = _arrays.matrix(a, 1, self.num_variables, what)
+        return Linear(row.indices.astype(np.int64), row.data)
+
+    def _quadratic(self, Q: Any, what: str) -> Quadratic:
+        if isinstance(Q, Quadratic):
+            return Q
+        if isinstance(Q, Mapping):
+            if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in Q):
+                raise ModelError(f"{what}: the keys must be pairs of variables")
+            first, second = (self._positions([pair[side] for pair in Q], what) for side in (0, 1))
+            return Quadratic.of(first, second, _arrays.vector(list(Q.values()), None, what))
+        entries = _arrays.matrix(Q, self.num_variables, self.num_variables, what).tocoo()
+        return Quadratic.of(entries.row, entries.col, entries.data)
+
+
+def _flags(value: Any, size: int, what: str) -> Bools:
+    array = _arrays.vector(value, size, f"{what} (a boolean for each variable)")
+    if ((array != 0) & (array != 1)).any():
+        raise ModelError(f"{what} must be a boolean or one boolean for each variable, not positions")
+    return array != 0
+
+
+def _sense(sense: str) -> str:
+    if sense not in ("min", "max"):
+        raise ModelError(f"sense must be 'min' or 'max', not {sense!r}")
+    return sense
+
+
+def _range(lb: float, ub: float, what: str) -> tuple[float, float]:
+    lower, upper = _arrays.limits(lb, ub, 1, f"{what}: lb", f"{what}: ub")
+    return float(lower[0]), float(upper[0])
+
+
+def _names(names: Sequence[str] | None, size: int, what: str) -> list[str] | None:
+    if names is not None and len(names) != size:
+        raise ModelError(f"{what} has {len(names)} entries, but {size} are needed")
+    return None if names is None else [str(name) for name in names]
+
+
+def _extended(old: list[str] | None, size: int, new: list[str] | None, count: int, stem: str) -> Any:
+    """Names for `size + count` items, made up where one side has none."""
+    if old is None and new is None:
+        return None
+    head = [f"{stem}{k}" for k in range(size)] if old is None else old
+    if new is None:
+        taken, new = set(head), []
+        for k in range(size, size + count):
+            name = f"{stem}{k}"
+            while name in taken:
+                name += "_"
+            new.append(name)
+    return head + new
+
+
+def _lower_triangle(value: Any, size: int | None, what: str) -> tuple[int, Ints, Ints, Floats]:
+    """The order and the lower entries of a symmetric matrix."""
+    sparse = sp.issparse(value)
+    if not sparse:
+        value = _arrays.floats(value, what)
+    size = (value.shape[0] if value.ndim else 1) if size is None else size
+    if value.shape != (size, size):
+        raise ModelError(f"{what} must have shape ({size}, {size}), but has shape {value.shape}")
+    if sparse:
+        entries = value.tocoo()
+        rows, columns, values = entries.row, entries.col, _arrays.floats(entries.data, what)
+    else:
+        rows, columns = np.nonzero(value)
+        values = value[rows, columns]
+    if not np.isfinite(values).all():
+        k = (~np.isfinite(values)).argmax()
+        raise ModelError(f"{what} is not finite: entry ({rows[k]}, {columns[k]}) is {values[k]}")
+    high, low = np.maximum(rows, columns).astype(np.int64), np.minimum(rows, columns).astype(np.int64)
+    skew = Linear.of(high * size + low, values * np.sign(rows - columns))
+    if np.abs(skew.values).max(initial=0) > 1e-9 * np.abs(values).max(initial=0):
+        i, j = divmod(int(skew.indices[np.abs(skew.values).argmax()]), size)
+        raise ModelError(f"{what} is not symmetric: entries ({i}, {j}) and ({j}, {i}) differ")
+    return size, high, low, np.where(high == low, values, values / 2)

@@ -1,0 +1,143 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from . import _lookup
+from ._arrays import Floats
+from .callbacks import Progress
+from .errors import Error
+
+
+class Status(str, enum.Enum):
+    """How a solve ended. Members compare equal to their lower-case names."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    INTERRUPTED = "interrupted"
+    NUMERICAL_ERROR = "numerical_error"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """How the answer was reached.
+
+    Attributes
+    ----------
+    tree
+        ``"vendor"`` for the solver's own search, ``"outer"`` for ours over its LPs, ``"none"`` if no
+        search was needed.
+    cuts
+        Cuts added, by kind.
+    counts
+        Other work that a method counts, such as subproblems.
+    callback_time
+        Seconds spent in handlers and callbacks during the search.
+    history
+        The incumbent and the bound over time.
+    """
+
+    tree: str = "none"
+    cuts: Mapping[str, int] = field(default_factory=dict)
+    counts: Mapping[str, int] = field(default_factory=dict)
+    callback_time: float = 0.0
+    history: Sequence[Progress] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The outcome of a solve. ``result[key]`` reads values by position, name or the user's variables.
+
+    Attributes
+    ----------
+    objective, x, violation
+        The best verified point, its objective and its largest scaled violation; None without a point.
+    bound
+        A proven bound on the optimum; infinite if there is none, or if the model is infeasible.
+    gap
+        ``|objective - bound| / max(|objective|, 0.01)``; purely relative for a product objective.
+    tolerance
+        The violation up to which a point counted as feasible.
+    ray
+        For an unbounded model, an improving direction from `x`, where one is known.
+    message
+        Why the status is ``numerical_error``, or another remark; often empty.
+    time
+        Seconds of solving, preprocessing included.
+    """
+
+    status: Status
+    objective: float | None
+    bound: float
+    gap: float
+    x: Floats | None
+    violation: float | None
+    backend: str
+    method: str
+    time: float
+    nodes: int
+    tolerance: float = 1e-6
+    ray: Floats | None = None
+    message: str = ""
+    statistics: Statistics = field(default_factory=Statistics)
+    names: Sequence[str] | None = None
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The point by variable name; empty without a point."""
+        x = [] if self.x is None else self.x.tolist()
+        return dict(zip(self.names or (f"x{j}" for j in range(len(x))), x))
+
+    def __getitem__(self, key: Any) -> Any:
+        if self.x is None:
+            raise Error(f"the result has no point: its status is {self.status}")
+        return _lookup.values(self.x, key, self.names)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain data for JSON, with None for what is missing or infinite."""
+        numbers = {name: getattr(self, name) for name in ("objective", "bound", "gap", "violation")}
+        return {
+            "status": self.status.value,
+            **{name: v if v is not None and math.isfinite(v) else None for name, v in numbers.items()},
+            "backend": self.backend,
+            "method": self.method,
+            "time": self.time,
+            "nodes": self.nodes,
+            "tolerance": self.tolerance,
+            "message": self.message,
+            "tree": self.statistics.tree,
+            "cuts": dict(self.statistics.cuts),
+            "counts": dict(self.statistics.counts),
+        }
+
+    def _summary(self) -> list[tuple[str, str]]:
+        lines = [("status", str(self.status)), ("message", self.message)]
+        if self.objective is not None:
+            lines += [("objective", f"{self.objective:.10g}"), ("violation", f"{self.violation:.1e}")]
+        if math.isfinite(self.bound):
+            gap = f" (gap {self.gap:.2%})" if math.isfinite(self.gap) else ""
+            lines.append(("bound", f"{self.bound:.10g}{gap}"))
+        tree = {"vendor": ", the solver's tree", "outer": ", the outer tree"}.get(self.statistics.tree, "")
+        lines += [
+            ("solver", f"{self.backend}/{self.method}{tree}"),
+            ("work", f"{self.time:.2f} s, {self.nodes} node{'s' * (self.nodes != 1)}"),
+            ("cuts", ", ".join(f"{count} {kind}" for kind, count in self.statistics.cuts.items())),
+        ]
+        return [(label, text) for label, text in lines if text]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{label:<10} {text}" for label, text in self._summary())
+
+    def __repr__(self) -> str:
+        return f"<Result {self.status}, objective {self.objective}, {self.backend}/{self.method}>"

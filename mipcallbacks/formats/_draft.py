@@ -1,0 +1,229 @@
+"""What an LP or MPS file has said so far, and the `Model` that it amounts to."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import HUGE, Floats, Ints
+from .._parts import Linear, Quadratic
+from ..errors import ModelError
+from ..model import Model
+from ._source import Source, show
+
+# Our writers spell out what these formats lack in terms that every solver reads, under these names.
+# The reader folds them back only where that changes nothing, so the names carry no meaning of their own.
+UPPER = "_upper_"
+PRODUCT = "_product_"
+PAIR = "_pair_"
+
+
+@dataclass
+class Terms:
+    """Quadratic terms as they are read."""
+
+    first: list[int] = field(default_factory=list)
+    second: list[int] = field(default_factory=list)
+    values: list[float] = field(default_factory=list)
+
+    def add(self, i: int, j: int, value: float) -> None:
+        self.first.append(i)
+        self.second.append(j)
+        self.values.append(value)
+
+    def summed(self) -> Quadratic:
+        return Quadratic.of(self.first, self.second, self.values)
+
+
+@dataclass
+class SosDraft:
+    """A special ordered set as it is read."""
+
+    kind: int
+    name: str | None
+    line: int
+    members: list[int] = field(default_factory=list)
+    weights: list[float] = field(default_factory=list)
+
+
+class Draft:
+    """Variables by name, and rows of all kinds in the order of the file."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.name, self.sense, self.offset = "", "min", 0.0
+        self.index: dict[str, int] = {}
+        self.lb: dict[int, float] = {}
+        self.ub: dict[int, float] = {}
+        self.integer: set[int] = set()
+        self.binary: set[int] = set()
+        self.semicontinuous: set[int] = set()
+        self.row_names: list[str | None] = []
+        self.row_lb: list[float] = []
+        self.row_ub: list[float] = []
+        self.quadratic_objective = Terms()
+        self.quadratic: dict[int, Terms] = {}
+        #: row -> (binary, value, line)
+        self.indicators: dict[int, tuple[int, int, int]] = {}
+        self.sos: list[SosDraft] = []
+        #: After `finish`: each row's position among the model's linear rows, or -1.
+        self.places: Ints = np.zeros(0, dtype=np.int64)
+
+    def check_limits(self, lb: float, ub: float, line: int) -> None:
+        """Refuse a lower limit of +inf and an upper limit of -inf."""
+        if not (lb < HUGE and ub > -HUGE):
+            raise self.source.error("a lower limit of +infinity or an upper limit of -infinity", line)
+
+    def finish(self, c: Floats, A: sp.csr_array) -> Model:
+        """The model with objective `c` and the linear parts `A` of all rows."""
+        n = len(self.index)
+        A.sum_duplicates()
+        A.eliminate_zeros()
+        lb, ub = _filled(n, 0.0, self.lb), _filled(n, math.inf, self.ub)
+        binary = list(self.binary)
+        lb[binary], ub[binary] = np.maximum(lb[binary], 0), np.minimum(ub[binary], 1)
+        quadratic = {r: terms.summed() for r, terms in sorted(self.quadratic.items())}
+        kept = self._join_ranges(A, quadratic)
+        linear = kept.copy()
+        linear[[*quadratic, *self.indicators]] = False
+        self.places = np.where(linear, np.cumsum(linear) - 1, -1)
+        rows = np.flatnonzero(linear)
+        labels = [self.row_names[r] for r in rows.tolist()]
+        model = Model(
+            c,
+            A if linear.all() else A[rows],
+            np.array(self.row_lb)[rows],
+            np.array(self.row_ub)[rows],
+            lb,
+            ub,
+            _filled(n, 0, dict.fromkeys(self.integer | self.binary, 1)),
+            self.sense,
+            offset=self.offset,
+            semicontinuous=_filled(n, 0, dict.fromkeys(self.semicontinuous, 1)),
+            names=list(self.index),
+            row_names=[label or f"r{k}" for k, label in enumerate(labels)] if any(labels) else None,
+            name=self.name,
+        )
+        model.set_quadratic_objective(self.quadratic_objective.summed())
+        self._add_quadratic_rows(model, A, {r: terms for r, terms in quadratic.items() if kept[r]})
+        line = 0
+        try:
+            for r, (j, value, line) in sorted(self.indicators.items()):
+                if r in quadratic:
+                    raise self.source.error("an indicator on a quadratic row is not supported", line)
+                if kept[r]:
+                    limits = self.row_lb[r], self.row_ub[r]
+                    model.add_indicator(j, row_of(A, r), *limits, value, self.row_names[r])
+            pairs = []
+            for sos in self.sos:
+                line = sos.line
+                if _marked(sos.name, PAIR) and _is_pair(sos, lb):
+                    pairs.append(sos.members)
+                else:
+                    model.add_sos(sos.kind, sos.members, sos.weights, sos.name)
+        except ModelError as error:
+            raise self.source.error(str(error), line) from None
+        if pairs:
+            model.add_complementarity(*np.transpose(pairs))
+        return model
+
+    def column(self, name: str, line: int) -> int:
+        """The position of a variable that must be known by now."""
+        if name not in self.index:
+            raise self.source.error(f"unknown variable {show(name)}", line)
+        return self.index[name]
+
+    def _join_ranges(self, A: sp.csr_array, quadratic: dict[int, Quadratic]) -> Any:
+        """Fold the upper half of each two-sided row into its lower half; a mask of the rows that remain."""
+        kept = np.ones(len(self.row_names), dtype=bool)
+        halves = [(r, name) for r, name in enumerate(self.row_names) if name and name.endswith(UPPER)]
+        rows = {name: r for r, name in enumerate(self.row_names)} if halves else {}
+
+        def content(r: int) -> Any:
+            parts = [row_of(A, r), *([quadratic[r]] if r in quadratic else [])]
+            arrays = [array.tolist() for part in parts for array in vars(part).values()]
+            return arrays, self.indicators.get(r, ())[:2]
+
+        for r, name in halves:
+            first = rows.get(name.removesuffix(UPPER))
+            if first is not None and kept[first] and content(first) == content(r):
+                self.row_lb[first] = max(self.row_lb[first], self.row_lb[r])
+                self.row_ub[first] = min(self.row_ub[first], self.row_ub[r])
+                kept[r] = False
+        return kept
+
+    def _add_quadratic_rows(self, model: Model, A: sp.csr_array, rows: dict[int, Quadratic]) -> None:
+        products = []
+        for r, terms in rows.items():
+            linear, lb, ub, name = row_of(A, r), self.row_lb[r], self.row_ub[r], self.row_names[r]
+            shape = (linear.values.tolist(), terms.values.tolist(), lb, ub) if _marked(name, PRODUCT) else ()
+            if shape == ([1], [-1], 0, 0):
+                products.append((linear.indices[0], terms.first[0], terms.second[0]))
+            else:
+                model.add_quadratic_row(terms, linear, lb, ub, name)
+        if products:
+            model.add_product(*np.transpose(products))
+
+
+def row_of(A: sp.csr_array, r: int) -> Linear:
+    """Row `r` of a matrix without repeated entries."""
+    span = slice(A.indptr[r], A.indptr[r + 1])
+    return Linear(A.indices[span].astype(np.int64), A.data[span].copy())
+
+
+def without_variable(model: Model, j: int) -> Model | None:
+    """`model` with the variable `j`, fixed at 1, folded into the offset; None if a constraint holds it."""
+    quadratics = [row.quadratic for row in model.quadratic_rows]
+    quadratics += [model.quadratic_objective] if model.quadratic_objective else []
+    uses: list[Any] = [model.A.indices, model.products, model.complementarities]
+    uses += [part for q in quadratics for part in (q.first, q.second)] + [sos.indices for sos in model.sos]
+    uses += [row.linear.indices for row in model.quadratic_rows]
+    uses += [np.append(row.linear.indices, row.binary) for row in model.indicators]
+    if (model.lb[j], model.ub[j]) != (1, 1) or model.semicontinuous[j] or any(j in part for part in uses):
+        return None
+
+    def moved(indices: Any) -> Any:
+        return indices - (indices > j)
+
+    def linear(part: Linear) -> Linear:
+        return Linear(moved(part.indices), part.values)
+
+    def quadratic(part: Quadratic) -> Quadratic:
+        return Quadratic(moved(part.first), moved(part.second), part.values)
+
+    twin, A = model.copy(), model.A
+    twin.offset += float(model.c[j])
+    for name in ("c", "lb", "ub", "integer", "semicontinuous"):
+        setattr(twin, name, np.delete(getattr(model, name), j))
+    twin.names = model.names and model.names[:j] + model.names[j + 1 :]
+    twin.A = sp.csr_array((A.data, moved(A.indices), A.indptr), shape=(A.shape[0], A.shape[1] - 1))
+    twin.products, twin.complementarities = moved(model.products), moved(model.complementarities)
+    twin.quadratic_objective = quadratic(model.quadratic_objective) if model.quadratic_objective else None
+    twin.quadratic_rows = [
+        replace(row, quadratic=quadratic(row.quadratic), linear=linear(row.linear))
+        for row in model.quadratic_rows
+    ]
+    twin.sos = [replace(sos, indices=moved(sos.indices)) for sos in model.sos]
+    twin.indicators = [
+        replace(row, binary=moved(row.binary), linear=linear(row.linear)) for row in model.indicators
+    ]
+    return twin
+
+
+def _marked(name: str | None, stem: str) -> bool:
+    return name is not None and name.startswith(stem) and re.fullmatch(r"\d+", name[len(stem) :]) is not None
+
+
+def _is_pair(sos: SosDraft, lb: Floats) -> bool:
+    return sos.kind == 1 and len(sos.members) == len(set(sos.members)) == 2 and min(lb[sos.members]) >= 0
+
+
+def _filled(size: int, default: float, given: dict[int, Any]) -> Floats:
+    array = np.full(size, default, dtype=float)
+    array[list(given)] = list(given.values())
+    return array

@@ -1,0 +1,317 @@
+"""The LP format, as Gurobi, CPLEX, SCIP, GAMS and people write it."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..model import Model
+from ._draft import Draft, SosDraft, Terms, without_variable
+from ._lp_scanner import COMPARISONS, RESERVED, SECTIONS, Scanner, starts_name
+from ._source import TOO_LARGE, Source, is_number, show
+
+_TITLE = re.compile(r"\s*\\\s*(?:Model |Problem name\s*:)(.*)")
+_D_EXPONENT = re.compile(r"([0-9.]+)([dD])([+-]?)([0-9]+)")
+_SOS_KIND = re.compile(r"[sS]([0-9]+)")
+_MIRRORED = {"<": ">", ">": "<", "=": "="}
+
+# Where a sum stands: nothing read, after a sign, after a number, after a whole term.
+_EMPTY, _SIGN, _NUMBER, _TERM = range(4)
+
+
+def read(source: Source) -> Model:
+    """The model in an LP file."""
+    return _Reader(source).read()
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self.draft = Draft(source)
+        self.scanner = Scanner(source, self.draft.index)
+        # The linear terms of the objective and then of each row; `starts` says where each row begins.
+        self.columns: list[int] = []
+        self.values: list[float] = []
+        self.starts: list[int] = []
+        self.fortran: dict[str, tuple[str, int]] = {}
+
+    def read(self) -> Model:
+        scanner, draft = self.scanner, self.draft
+        if scanner.refill():
+            raise scanner.unexpected(scanner.stack[-1], "'Minimize' or 'Maximize'")
+        titles = filter(None, map(_TITLE.match, draft.source.lines[: scanner.line]))
+        draft.name = next((title[1].strip() for title in titles), "")
+        draft.sense = scanner.next_section()
+        self._objective()
+        statements = {"rows": self._row, "more rows": self._row, "bounds": self._bound, "sos": self._sos}
+        while (section := scanner.next_section()) != "end":
+            statement = statements.get(section, self._declaration)
+            while scanner.stack or scanner.refill():
+                statement()
+        if scanner.stack or scanner.refill() or scanner.heading:
+            raise scanner.error("there is text after 'End'")
+        for letter, (word, line) in self.fortran.items():
+            if letter in draft.index:
+                cause = f"{show(word)} may be a number or a term in {letter}; use an E exponent or add spaces"
+                raise draft.source.error(cause, line)
+        return self._model()
+
+    def _model(self) -> Model:
+        draft, n = self.draft, len(self.draft.index)
+        columns, values = np.array(self.columns, dtype=np.int64), np.array(self.values, dtype=float)
+        indptr = np.array([*self.starts, len(values)])
+        k = indptr[0]
+        A = sp.csr_array((values[k:], columns[k:], indptr - k), shape=(len(self.starts), n))
+        model = draft.finish(np.bincount(columns[:k], values[:k], n).astype(float), A)
+        if self.scanner.gurobi and "Constant" in draft.index:  # Gurobi's way to write an offset.
+            return without_variable(model, draft.index["Constant"]) or model
+        return model
+
+    def _objective(self) -> None:
+        scanner = self.scanner
+        if scanner.stack or scanner.refill(in_term=scanner.gurobi):
+            scanner.label()
+        constant, quadratic = self._sum(objective=True)
+        if token := scanner.token():
+            raise scanner.unexpected(token, "a term of the objective or 'Subject To'")
+        self.draft.offset = self._finite(constant or 0.0)
+        self.draft.quadratic_objective = quadratic or Terms()
+
+    def _row(self) -> None:
+        scanner, draft, start = self.scanner, self.draft, len(self.values)
+        row = len(self.starts)
+        self.starts.append(start)
+        draft.row_names.append(scanner.label())
+        lb, ub, quadratic = self._constraint()
+        if scanner.stack and (arrow := scanner.peek()) in ("->", "<-", "<->"):
+            if arrow != "->":
+                raise scanner.error(f"indicators with {arrow} are not supported, only those with ->")
+            if self.values[start:] != [1] or quadratic or lb != ub or lb not in (0, 1):
+                raise scanner.error("an indicator must start with 'variable = 0' or 'variable = 1'")
+            scanner.token()
+            self.values.pop()
+            draft.indicators[row] = (self.columns.pop(), int(lb), scanner.line)
+            lb, ub, quadratic = self._constraint()
+        # Without this, 'x <= 2 y' would give its y to the next row.
+        if scanner.stack and not any(":" in word for word in scanner.stack[-2:]):
+            raise scanner.unexpected(scanner.token(), "the end of the line after the right-hand side")
+        draft.check_limits(lb, ub, scanner.line)
+        draft.row_lb.append(lb)
+        draft.row_ub.append(ub)
+        if quadratic:
+            draft.quadratic[row] = quadratic
+
+    def _constraint(self) -> tuple[float, float, Terms | None]:
+        """``sum <= number`` or ``number <= sum <= number``: the limits and the quadratic terms."""
+        scanner, start = self.scanner, len(self.values)
+        constant, quadratic = self._sum()
+        sense = self._comparison()
+        if constant is not None and start == len(self.values) and quadratic is None:
+            rest = "".join(reversed(scanner.stack))
+            if not is_number(rest):
+                left = constant
+                constant, quadratic = self._sum()
+                if self._comparison() != sense or sense == "=":
+                    raise scanner.error("the two comparisons of a range must both be <= or both be >=")
+                right, shift = scanner.number(), self._finite(constant or 0.0)
+                lb, ub = (left, right) if sense == "<" else (right, left)
+                return lb - shift, ub - shift, quadratic
+        side = scanner.number() - (self._finite(constant) if constant else 0.0)
+        return -math.inf if sense == "<" else side, math.inf if sense == ">" else side, quadratic
+
+    def _comparison(self) -> str:
+        token = self.scanner.token()
+        if token in ("*", "^"):
+            raise self.scanner.error("quadratic terms must stand in square brackets")
+        if token not in COMPARISONS:
+            raise self.scanner.unexpected(token, "+, -, <=, >= or =")
+        return COMPARISONS[token]
+
+    def _sum(self, objective: bool = False) -> tuple[float | None, Terms | None]:
+        """Read terms up to the first token that is none. Return the constant and the quadratic terms.
+
+        Reading time is spent here, so the usual words are tried first and without a call.
+        """
+        scanner = self.scanner
+        stack, position = scanner.stack, self.draft.index.get
+        add_column, add_value = self.columns.append, self.values.append
+        state, value = _EMPTY, 1.0
+        constant: float | None = None
+        quadratic: Terms | None = None
+        while stack or scanner.refill(state == _SIGN):
+            word = stack.pop()
+            if word == "+" or word == "-":
+                if state == _NUMBER:
+                    constant, value = (constant or 0.0) + value, 1.0
+                state = _SIGN
+                if word == "-":
+                    value = -value
+                continue
+            j = position(word)
+            if j is None:
+                if word in COMPARISONS:
+                    stack.append(word)
+                    break
+                if word[0] in "0123456789.+-" and "_" not in word:
+                    try:
+                        number = float(word)
+                    except ValueError:
+                        number = math.nan
+                    if -TOO_LARGE < number < TOO_LARGE:
+                        if state >= _NUMBER:
+                            if word[0] not in "+-":
+                                raise scanner.error(f"expected + or - before {show(word)}")
+                            if state == _NUMBER:
+                                constant, value = (constant or 0.0) + value, 1.0
+                        state, value = _NUMBER, value * number
+                        continue
+                token = scanner.split(word)
+                if token != word:
+                    stack.append(token)
+                    continue
+                if state < _NUMBER and (token[0] in "0123456789." or token.lower() in RESERVED):
+                    state, value = _NUMBER, value * self._coefficient(token)
+                    continue
+                if token == "[" and state != _TERM:
+                    quadratic = quadratic or Terms()
+                    self._bracket(quadratic, self._finite(value), objective)
+                    state, value = _TERM, 1.0
+                    continue
+                if token == "*" and state == _NUMBER and starts_name(scanner.peek()):
+                    continue
+                if state == _TERM or not starts_name(token):
+                    stack.append(token)
+                    break
+                j = self._variable(token)
+            if state == _TERM:
+                raise scanner.error(f"expected + or - before {show(word)}")
+            add_column(j)
+            add_value(value)
+            state, value = _TERM, 1.0
+        if state == _SIGN:
+            raise scanner.unexpected(scanner.token(), "a term after the sign")
+        return (constant or 0.0) + value if state == _NUMBER else constant, quadratic
+
+    def _coefficient(self, token: str) -> float:
+        """A number that `float` does not read. ``2d1`` is 20 before a name, and else 2 times d1."""
+        scanner = self.scanner
+        before_name = bool(scanner.stack and starts_name(scanner.stack[-1]))
+        if parts := _D_EXPONENT.fullmatch(token):
+            mantissa, letter, sign, digits = parts.groups()
+            if not sign and not before_name and digits[0] != "0":
+                scanner.stack.append(letter + digits)
+                token = mantissa
+            elif sign and digits[0] != "0":
+                self.fortran.setdefault(letter, (token, scanner.line))
+        limit = bool(scanner.stack) and scanner.stack[-1][0] in "<>="
+        return scanner.source.number(token, scanner.line, infinite=limit)
+
+    def _bracket(self, terms: Terms, factor: float, objective: bool) -> None:
+        """Read ``... ] / 2`` into `terms`."""
+        scanner, start = self.scanner, len(terms.values)
+        token = scanner.token()
+        while token != "]":
+            if token not in ("+", "-") and len(terms.values) > start:
+                raise scanner.unexpected(token, "+, - or ]")
+            value = factor
+            while token in ("+", "-"):
+                value, token = -value if token == "-" else value, scanner.token()
+            if token and token[0] in "0123456789.":
+                value *= self._coefficient(token)
+                token = scanner.token()
+                token = scanner.token() if token == "*" else token
+            i = j = self._variable(token)
+            token = scanner.token()
+            if token == "^":
+                if (power := scanner.token()) not in ("2", "2.0"):
+                    raise scanner.unexpected(power, "the power 2")
+            elif token == "*" or starts_name(token):  # SCIP leaves out the star.
+                j = self._variable(scanner.token() if token == "*" else token)
+            else:
+                raise scanner.unexpected(token, "* or ^ (a term in square brackets must be quadratic)")
+            terms.add(i, j, self._finite(value))
+            token = scanner.token()
+        line = scanner.line
+        if scanner.peek() == "/":
+            scanner.token()
+            if scanner.number() != 2:
+                raise scanner.error("only '/ 2' may follow the square brackets")
+            terms.values[start:] = [value / 2 for value in terms.values[start:]]
+        elif objective:
+            cause = "the objective's square brackets need '/ 2' after them: solvers differ on what it means"
+            raise scanner.source.error(f"{cause} without", line)
+
+    def _variable(self, token: str) -> int:
+        index = self.draft.index
+        if token not in index:
+            if not starts_name(token) or token.lower() in RESERVED:
+                raise self.scanner.unexpected(token, "a variable")
+            index[token] = len(index)
+        return index[token]
+
+    def _finite(self, value: float) -> float:
+        if not abs(value) < TOO_LARGE:
+            raise self.scanner.error("a coefficient or a constant is infinite or too large")
+        return value
+
+    def _bound(self) -> None:
+        """``[number <=] variable [<= number]`` or ``variable free``."""
+        scanner, sides = self.scanner, []
+        token = scanner.peek()
+        if not starts_name(token) or token.lower() in RESERVED:
+            number = scanner.number()
+            sides.append((_MIRRORED[self._comparison()], number))
+        name, line = scanner.token(), scanner.line
+        j = self._variable(name)
+        token = scanner.token() if scanner.stack or not sides else ""
+        if token in COMPARISONS:
+            sides.append((COMPARISONS[token], scanner.number()))
+        elif token.lower() == "free" and not sides:
+            sides = [(">", -math.inf), ("<", math.inf)]
+        elif token and sides:
+            scanner.stack.append(token)
+        elif not sides:
+            raise scanner.source.error(f"{show(name)} is neither a bound nor a supported section", line)
+        if len(sides) == 2 and {sides[0][0], sides[1][0]} != {"<", ">"}:
+            raise scanner.error("the two comparisons of a bound must both be <= or both be >=")
+        for sense, number in sides:
+            if sense != "<":
+                self.draft.check_limits(number, 0, scanner.line)
+                self.draft.lb[j] = number
+            if sense != ">":
+                self.draft.check_limits(0, number, scanner.line)
+                self.draft.ub[j] = number
+        if scanner.stack and scanner.stack[-1][0] in "<>=":
+            raise scanner.unexpected(scanner.token(), "the end of the bound")
+
+    def _declaration(self) -> None:
+        """One line of the names of binary, integer or semi-continuous variables."""
+        scanner, draft = self.scanner, self.draft
+        if len(scanner.stack) == 1 and (word := scanner.stack[0]) not in draft.index:
+            misspelt = difflib.get_close_matches(word.lower(), SECTIONS, cutoff=0.85)
+            if not scanner.indented() and (misspelt or word.isalpha() and len(word) > 3):
+                raise scanner.error(f"{show(word)} is neither a variable nor a supported section")
+        kinds = {"binary": draft.binary, "integer": draft.integer, "semi": draft.semicontinuous}
+        while scanner.stack:
+            kinds[scanner.section].add(self._variable(scanner.token()))
+
+    def _sos(self) -> None:
+        """``[name:] S1::`` to open a set, or ``variable:weight`` to extend it."""
+        scanner, sets = self.scanner, self.draft.sos
+        name = scanner.label()
+        kind = None
+        if name is None or not (scanner.stack and is_number(scanner.stack[-1])):
+            kind = _SOS_KIND.fullmatch(token := scanner.token())
+            if not kind or scanner.token() != "::":
+                raise scanner.unexpected(token, "'S1::', 'S2::' or 'variable:weight'")
+            if kind[1] not in ("1", "2"):
+                raise scanner.error(f"sets of type {show(token)} are not supported, only S1 and S2")
+            sets.append(SosDraft(int(kind[1]), name, scanner.line))
+        elif not sets:
+            raise scanner.error("a set must start with 'S1::' or 'S2::'")
+        else:
+            sets[-1].members.append(self._variable(name))
+            sets[-1].weights.append(self._finite(scanner.number()))

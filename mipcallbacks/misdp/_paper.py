@@ -1,0 +1,89 @@
+"""The two algorithms of Kobayashi and Takano, as published."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from .._arrays import Floats
+from .._plan import Outcome, Plan
+from .._rows import Rows
+from .._run import TOLERANCE, Run
+from ..errors import OptionError, UnsupportedError
+from ..result import Status
+from ._cones import Cones
+from ._options import Options
+from ._presolve import Expressions, impose
+from ._separate import Separator
+
+
+class LeastEigenvector(Separator):
+    """Step 2 of Algorithm 2: one cut for each block whose least eigenvalue is below ``-epsilon``."""
+
+    epsilon = 0.0
+
+    def violated(self, x: Floats, tolerance: float = TOLERANCE / 2) -> list[Rows]:
+        cuts = self.cones.separate(x, tolerance) if self.cones else []
+        for matrix in self.matrices:
+            values, vectors = np.linalg.eigh(matrix.at(x))
+            if values[0] < -self.epsilon * (1 - 1e-6):
+                # Under a very small epsilon, the cut is magnified until a solver can see it.
+                cuts.append(matrix.cuts(vectors[:, :1] * math.sqrt(max(1.0, -5e-6 / values[0]))))
+        return cuts
+
+    def _wants(self, event: str) -> bool:
+        return event in ("lazy", "unbounded")
+
+
+def prepare_paper(run: Run, plan: Plan) -> None:
+    """Relax the blocks to their diagonals, the paper's set Y, and set up the chosen algorithm."""
+    options, model = run.option(Options), plan.model
+    blocks, model.psd_blocks = model.psd_blocks, []
+    handler = LeastEigenvector(run, blocks, Cones(plan) if model.cones else None)
+    handler.epsilon = options.tolerance or 1e-5 * (1 + float(np.abs(model.c).sum()))
+    if blocks:
+        run.psd_tolerance = handler.epsilon
+    impose(plan, Rows.stack([Expressions(block, model.num_variables).diagonal() for block in blocks]))
+    if options.algorithm == 2:
+        plan.handlers.append(handler)
+    elif run.alone:
+        plan.search = functools.partial(_cutting_planes, run, plan, handler)
+    else:
+        raise OptionError(
+            "misdp.algorithm=1 takes no callbacks and no constraints beyond rows, PSD blocks and cones; "
+            "use algorithm=2"
+        )
+
+
+def _cutting_planes(run: Run, plan: Plan, handler: LeastEigenvector) -> Outcome:
+    """Algorithm 1: solve the MILP to its end, cut off its optimum, and start again."""
+    limit = run.options.node_limit
+    while True:
+        run.remaining()
+        if limit is not None and run.nodes >= limit:
+            return Outcome(Status.NODE_LIMIT, run.bound)
+        left = None if limit is None else limit - run.nodes
+        result = run.solve_auxiliary(plan.model, left, method="native", gap=run.options.gap / 2)
+        run.counts["milps"] += 1
+        run.nodes += max(1, result.nodes)
+        if result.status == Status.UNBOUNDED:
+            raise UnsupportedError(
+                "Algorithm 1 needs a bounded relaxation (the paper's Assumption 1); "
+                "bound the variables, or use misdp.algorithm=2"
+            )
+        run.raise_bound(result.bound)
+        if result.status != Status.OPTIMAL or result.x is None:
+            return Outcome(result.status, run.bound, message=result.message)
+        cuts = handler.violated(result.x)
+        if not cuts:
+            run.offer(result.x)
+            return Outcome(Status.OPTIMAL, run.bound, result.x)
+        if not any(
+            (rows.violation(result.x) > 2e-6 * np.minimum(1.0, rows.largest())).any() for rows in cuts
+        ):
+            return Outcome(Status.NUMERICAL_ERROR, run.bound, message="no cut is deep enough for the solver")
+        for rows in cuts:
+            run.cuts[rows.kind] += len(rows)
+            plan.add_rows(rows)

@@ -1,0 +1,137 @@
+"""What the sparsity, the diagonal and the 2 x 2 principal minors of a block imply."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from .._arrays import Bools, Floats
+from .._parts import PsdBlock
+from .._plan import Plan
+from .._rows import Rows
+from ..model import Model
+from ._propagate import Propagator
+
+
+def split(block: PsdBlock) -> list[PsdBlock]:
+    """The diagonal blocks of order two and more into which a permutation can break `block`."""
+    pattern = sp.csr_array((np.ones(len(block.rows), bool), (block.rows, block.columns)), (block.size,) * 2)
+    count, label = connected_components(pattern, directed=False)
+    if count == 1:
+        return [block] if block.size > 1 else []
+    sizes = np.bincount(label)
+    rank = np.empty(block.size, dtype=np.int64)
+    rank[np.argsort(label, kind="stable")] = np.arange(block.size) - np.repeat(
+        np.cumsum(sizes) - sizes, sizes
+    )
+    owner = label[block.rows]
+    groups = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner, minlength=count))[:-1])
+    return [
+        PsdBlock(size, block.variables[k], rank[block.rows[k]], rank[block.columns[k]], block.values[k])
+        for size, k in zip(sizes.tolist(), groups)
+        if size > 1
+    ]
+
+
+class Expressions:
+    """The entries of a block as affine expressions: all the diagonal, then those in use below it."""
+
+    def __init__(self, block: PsdBlock, num_variables: int) -> None:
+        self.size = n = block.size
+        off = block.rows != block.columns
+        places, rank = np.unique((block.rows * n + block.columns)[off], return_inverse=True)
+        self.i, self.j = np.divmod(places, n)
+        entry = block.rows.copy()
+        entry[off] = n + rank
+        linear, count = block.variables >= 0, n + len(places)
+        self.constant = np.bincount(entry[~linear], block.values[~linear], count).astype(float)
+        data = block.values[linear], (entry[linear], block.variables[linear])
+        self.matrix = sp.csr_array(data, shape=(count, num_variables))
+        self._rows = Rows.of(self.matrix, lb=-self.constant)
+
+    def diagonal(self, isolated: bool | None = None) -> Rows:
+        """The rows ``F_ii >= 0``; only for the entries that are alone in their row, or are not, if asked."""
+        alone = np.bincount(np.append(self.i, self.j), minlength=self.size) == 0
+        rows = self._rows.select(
+            np.arange(self.size) if isolated is None else np.flatnonzero(alone == isolated)
+        )
+        return rows.select((rows.lengths > 0) | (rows.lb > 0))
+
+    def ranges(self, lb: Floats, ub: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest value of each entry over a box."""
+        rows = self._rows
+        ends = rows.values * lb[rows.indices], rows.values * ub[rows.indices]
+        low, high = rows.reduce(np.add, np.minimum(*ends)), rows.reduce(np.add, np.maximum(*ends))
+        return low + self.constant, high + self.constant
+
+    def minor_limits(self, model: Model) -> Rows:
+        """Limits on single entries from ``F_ij^2 <= F_ii F_jj`` and the ranges of the other two."""
+        low, high = self.ranges(model.lb, model.ub)
+        n, top = self.size, np.maximum(high[: self.size], 0.0)
+        with np.errstate(invalid="ignore"):
+            reach = np.sqrt(np.where((top[self.i] == 0) | (top[self.j] == 0), 0.0, top[self.i] * top[self.j]))
+        least, floor = np.maximum(0.0, np.maximum(low[n:], -high[n:])), np.zeros(n)
+        for own, other in ((self.i, self.j), (self.j, self.i)):
+            np.maximum.at(floor, own, least**2 / np.where(top[other] > 0, top[other], np.inf))
+        lower, upper = np.append(floor, -reach), np.append(np.full(n, np.inf), reach)
+        rows = self._rows
+        limited = Rows(rows.indptr, rows.indices, rows.values, lower - self.constant, upper - self.constant)
+        return limited.select(((lower > low) | (upper < high)) & (rows.lengths > 0))
+
+    def covers(self, model: Model) -> Rows:
+        """Beside an entry that cannot vanish, F_ii is positive; if only integers can make it so, one is used."""
+        low, high = self.ranges(model.lb, model.ub)
+        nonzero = np.maximum(low[self.size :], -high[self.size :]) > 1e-5
+        rows = self._rows.select(np.unique(np.append(self.i[nonzero], self.j[nonzero])))
+        rising = rows.values > 0
+        unfit = (model.lb[rows.indices] < 0) | (rising & ~model.integer[rows.indices])
+        chosen = (rows.reduce(np.add, unfit.astype(float)) == 0) & (rows.lb >= 0) & (rows.lengths > 0)
+        count = len(rows)
+        ones = Rows(rows.indptr, rows.indices, rising.astype(float), np.ones(count), np.full(count, np.inf))
+        return ones.select(chosen).merged()
+
+    def minor_rows(self, model: Model) -> Rows:
+        """``r F_ii + F_jj / r >= 2 |F_ij|`` for the short entries that the box leaves unbounded."""
+        low, high = self.ranges(model.lb, model.ub)
+        lengths, n = self._rows.lengths, self.size
+        wanted: Bools = ~np.isfinite(high[n:] - low[n:]) & (
+            lengths[n:] + lengths[self.i] + lengths[self.j] <= 12
+        )
+        k = np.tile(np.flatnonzero(wanted), 2)
+        units = np.maximum(self._rows.largest(), np.abs(self.constant))[:n]
+        units[units == 0] = 1.0
+        ratio = np.sqrt(units[self.j[k]] / units[self.i[k]])
+        weights = np.column_stack([ratio, 1 / ratio, np.repeat([2.0, -2.0], len(k) // 2)])
+        mix = Rows.gather(np.column_stack([self.i[k], self.j[k], n + k]), weights).matrix(len(lengths))
+        return Rows.of(mix @ self.matrix, lb=-(mix @ self.constant)).merged()
+
+
+def impose(plan: Plan, rows: Rows) -> None:
+    """Add `rows` to the relaxation, as bounds where they have one variable, and none with tiny units."""
+    single = rows.select(rows.lengths == 1)
+    ends = single.lb / single.values, single.ub / single.values
+    model, j = plan.model, single.indices
+    for bounds, sign, limit in ((model.lb, 1, np.minimum(*ends)), (model.ub, -1, np.maximum(*ends))):
+        limit = np.where(model.integer[j], sign * np.ceil(sign * limit - 1e-6), limit)
+        (np.maximum if sign > 0 else np.minimum).at(bounds, j, limit)
+    # Bounds that cross by rounding alone meet.
+    close = (model.lb > model.ub) & (model.lb <= model.ub + 1e-9 * np.abs(np.nan_to_num(model.ub)))
+    model.lb[close] = model.ub[close]
+    rest = rows.select(rows.lengths != 1)
+    largest = rest.largest()
+    plan.add_rows(rest.scaled(1 / np.where(largest > 0, np.minimum(1.0, largest), 1.0)))
+
+
+def tighten_by_minors(plan: Plan, blocks: list[Expressions]) -> None:
+    """Add the bounds and the covering rows that the minors give."""
+    model = plan.model
+    for _ in range(2):
+        limits = Rows.stack([block.minor_limits(model) for block in blocks])
+        if not len(limits):
+            break
+        impose(plan, limits.select(limits.lengths == 1))
+        box = Propagator(limits.scaled(1 / limits.largest()), model.integer).tighten(model.lb, model.ub)
+        if box is not None:
+            model.lb[model.integer], model.ub[model.integer] = box[0][model.integer], box[1][model.integer]
+    impose(plan, Rows.stack([block.covers(model) for block in blocks]))

@@ -1,0 +1,100 @@
+"""The handler that enforces the blocks and cones by cuts, on any tree and beside any other handler."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Floats
+from .._parts import PsdBlock
+from .._rows import Rows
+from .._run import TOLERANCE, Run
+from ..callbacks import Cuts, Handler, Node
+from ..cuts.eigen import AffineMatrix, eigenvector_cuts
+from ._cones import Cones
+from ._options import Options
+from ._relaxation import Relaxation, Solution
+
+
+def affine(block: PsdBlock) -> AffineMatrix:
+    return AffineMatrix(block.size, block.variables, block.rows, block.columns, block.values)
+
+
+class Separator(Handler):
+    """Rejects an integer point by eigenvector cuts, and by the certificate of the SDP with its integers fixed.
+
+    That SDP also yields the best point with those integers. It is solved once for each assignment, and only
+    if `relaxation` is set.
+    """
+
+    def __init__(self, run: Run, blocks: list[PsdBlock], cones: Cones | None) -> None:
+        self.run, self.cones, self.options = run, cones, run.option(Options)
+        self.matrices = [affine(block) for block in blocks]
+        self.relaxation: Relaxation | None = None
+        self.box = run.plan.model.lb, run.plan.model.ub
+        self._seen: set[bytes] = set()
+
+    def violated(self, x: Floats, tolerance: float = TOLERANCE / 2) -> list[Rows]:
+        """Cuts that separate x; none if it satisfies every block and cone."""
+        batches = [
+            eigenvector_cuts(matrix, x, tolerance, self.options.cuts_per_round) for matrix in self.matrices
+        ]
+        batches = [Rows.stack([batch for batch in batches if len(batch)])]
+        batches += self.cones.separate(x, tolerance) if self.cones else []
+        return [batch for batch in batches if len(batch)]
+
+    def lazy(self, node: Node) -> Cuts:
+        cuts = self.violated(node.x)
+        if cuts and self.relaxation is not None:
+            conic = self.relaxation.conic
+            x = node.x[: len(conic.c)]
+            key = (x[conic.integer] + 0.0).tobytes()
+            if key not in self._seen:
+                self._seen.add(key)
+                lb, ub = (np.where(conic.integer, x, bounds) for bounds in self.box)
+                solution = self.relaxation.solve(lb, ub)
+                self.relaxation.offer(solution)
+                cuts.append(self.certificate(self.relaxation, solution))
+        return cuts
+
+    def user_cuts(self, node: Node) -> Cuts:
+        return self.violated(node.x, 1e-3)
+
+    def unbounded(self, node: Node) -> Cuts | bool:
+        """A feasible point stays feasible along a ray exactly if the linear part of each matrix is PSD there."""
+        assert node.ray is not None
+        cuts = self.cones.separate(node.ray, 1e-9, constant=0.0) if self.cones else []
+        for matrix in self.matrices:
+            rate = matrix.at(node.ray, constant=0.0)
+            # Against its own diagonal, so that no row's curvature hides behind another's size.
+            floor = 1e-12 * np.abs(rate).max() or 1.0
+            scale = 1 / np.sqrt(np.maximum(np.abs(rate.diagonal()), floor))[:, None]
+            if np.linalg.eigvalsh(scale * rate * scale.T)[0] < -1e-9:
+                values, vectors = np.linalg.eigh(rate)
+                count = max(1, min(self.options.cuts_per_round, int((values < 0).sum())))
+                cuts.append(matrix.cuts(vectors[:, :count]))
+        if not cuts:
+            return True
+        rows = Rows.stack(cuts)
+        steep = rows.activity(node.ray) < -1e-6 * rows.largest()
+        return rows.select(steep) if steep.any() else None
+
+    def certificate(self, relaxation: Relaxation, solution: Solution) -> Rows:
+        """One cut for each eigenvector of the solution's dual matrices."""
+        factors, batches, first = relaxation.directions(solution), [], 0
+        if factors is None:
+            return Rows.empty()
+        for matrix in self.matrices:
+            vectors = factors[first : first + matrix.size]
+            first += matrix.size
+            if vectors.any():
+                batches.append(matrix.cuts(vectors[:, vectors.any(axis=0)], "certificate"))
+        if self.cones:
+            top, bottom = factors[first::2, 0], factors[first + 1 :: 2, 0]
+            terms = np.flatnonzero((1e-4 * np.abs(bottom) < np.abs(top)) & (np.abs(top) < 2 * np.abs(bottom)))
+            batches.append(self.cones.tangents(terms, -top[terms] / bottom[terms], "certificate"))
+        rows = Rows.stack(batches)
+        rows = rows.select(rows.lengths > 0)
+        return rows.scaled(1 / rows.largest())
+
+    def _wants(self, event: str) -> bool:
+        return self.options.fractional_cuts if event == "user_cuts" else super()._wants(event)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from ._arrays import Floats
@@ -10,18 +11,27 @@ from ._parts import Linear, Oracle, Quadratic
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """``f(x) ** exponent``, where f is the oracle, or else ``quadratic(x) + linear(x) + constant``."""
+    """``(f(x) / denominator(x)) ** exponent``, where the denominator is optional and affine.
+
+    f is ``oracle(x[:size])``, or else ``quadratic(x) + linear(x) + constant``.
+    """
 
     linear: Linear
     constant: float = 0.0
     quadratic: Quadratic | None = None
     oracle: Oracle | None = None
     exponent: float = 1.0
+    denominator: Factor | None = None
+    size: int | None = None
+    name: str | None = None
 
     def __call__(self, x: Floats) -> float:
-        """The factor's value, exponent included, at a point in the user's variables."""
+        """The factor's value, exponent included, at a point in the user's variables; 0 if not positive."""
         if self.oracle is not None:
-            base = float(self.oracle(x)[0])
+            base = float(self.oracle(x[: self.size].copy())[0])
         else:
             base = self.linear(x) + self.constant + (self.quadratic(x) if self.quadratic else 0.0)
-        return max(base, 0.0) ** self.exponent
+        try:
+            return max(base / self.denominator(x) if self.denominator else base, 0.0) ** self.exponent
+        except (OverflowError, ZeroDivisionError):
+            return math.inf

@@ -5,9 +5,8 @@ from __future__ import annotations
 import abc
 import enum
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +14,9 @@ from numpy.typing import NDArray
 
 from ._arrays import Floats, Ints
 from ._rows import Rows
+
+if TYPE_CHECKING:
+    from ._run import Run
 
 #: The state of a variable, or of a row's activity, in a basis. FREE is nonbasic at zero.
 AT_LOWER, BASIC, AT_UPPER, FREE = 0, 1, 2, 3
@@ -61,12 +63,13 @@ class LinearProgram(abc.ABC):
     side, give the row a variable of its own and vary that variable's bounds.
     """
 
-    def __init__(self, c: Floats, lb: Floats, ub: Floats, remaining: Callable[[], float]) -> None:
+    def __init__(self, c: Floats, lb: Floats, ub: Floats, run: Run) -> None:
         self.c, self.lb, self.ub = (np.array(part, dtype=float) for part in (c, lb, ub))
         self.rows = Rows.empty()
         #: Simplex iterations so far: a measure of work that does not depend on the machine.
         self.iterations = 0
-        self._remaining = remaining
+        self.closed = False
+        self._run, self._remaining = run, run.remaining
         self._crossed = bool((self.lb > self.ub).any())
 
     def set_bounds(self, lb: Floats, ub: Floats) -> None:
@@ -138,10 +141,11 @@ class LinearProgram(abc.ABC):
         def cone(limits: Floats, otherwise: float) -> Floats:
             return np.where(np.isfinite(limits), 0.0, otherwise)
 
-        recession = self._sibling(self.c, cone(self.lb, -1.0), cone(self.ub, 1.0))
+        homogeneous = Rows(
+            rows.indptr, rows.indices, rows.values, cone(rows.lb, -np.inf), cone(rows.ub, np.inf)
+        )
+        recession = self._run.lp(self.c, homogeneous, cone(self.lb, -1.0), cone(self.ub, 1.0))
         try:
-            lb, ub = cone(rows.lb, -np.inf), cone(rows.ub, np.inf)
-            recession.add_rows(Rows(rows.indptr, rows.indices, rows.values, lb, ub))
             solved = recession.solve() is LpStatus.OPTIMAL
             return recession.x if solved and recession.objective < 0 else None
         finally:
@@ -174,7 +178,9 @@ class LinearProgram(abc.ABC):
         rates = np.hstack([weights, wanted[:, bounded] - weights @ dense[:, bounded]])
         units = Rows.gather(bounded[:, None], np.ones((len(bounded), 1)))
         both = Rows.stack([tight, units])
-        slacks = sp.csr_array((both.values * np.repeat(sign, both.lengths), both.indices, both.indptr), (n, n))
+        slacks = sp.csr_array(
+            (both.values * np.repeat(sign, both.lengths), both.indices, both.indptr), (n, n)
+        )
         return Tableau(rates @ level, rates * sign, slacks, sign * level, lower == upper, free)
 
     @property
@@ -203,12 +209,26 @@ class LinearProgram(abc.ABC):
     def set_basis(self, basis: Basis) -> None:
         """Start the next solve from a basis of the present rows."""
 
-    @abc.abstractmethod
     def close(self) -> None:
         """Release the solver's memory. The end of the solve does this too."""
+        if not self.closed:
+            self.closed = True
+            self._close()
+
+    @staticmethod
+    def _coarse(seconds: float) -> float:
+        """A time limit rounded up, so that the solver's parameter seldom changes."""
+        return seconds if seconds > 1e9 else math.ceil(seconds * 10 + 0.5) / 10
+
+    @staticmethod
+    def _runs(positions: Ints) -> list[tuple[int, int]]:
+        """The first and last of each run of consecutive positions, latest run first."""
+        ends = np.flatnonzero(np.diff(positions) > 1)
+        firsts, lasts = positions[np.append(0, ends + 1)], positions[np.append(ends, -1)]
+        return list(zip(firsts.tolist(), lasts.tolist()))[::-1]
 
     @abc.abstractmethod
-    def _sibling(self, c: Floats, lb: Floats, ub: Floats) -> LinearProgram: ...
+    def _close(self) -> None: ...
 
     @abc.abstractmethod
     def _set_bounds(self, columns: Ints, lb: Floats, ub: Floats) -> None: ...
@@ -226,4 +246,6 @@ class LinearProgram(abc.ABC):
     def _forget_basis(self) -> None: ...
 
     @abc.abstractmethod
-    def _solve(self, primal: bool, cutoff: float, iteration_limit: int | None, seconds: float) -> Any: ...
+    def _solve(
+        self, primal: bool, cutoff: float, iteration_limit: int | None, seconds: float
+    ) -> LpStatus: ...

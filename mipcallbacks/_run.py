@@ -9,6 +9,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ._arrays import Floats
 from ._lp import LinearProgram
 from ._plan import Capabilities, Outcome, Plan
@@ -21,6 +23,8 @@ T = TypeVar("T")
 
 #: The scaled violation up to which a point is feasible.
 TOLERANCE = 1e-6
+#: The solvers' own tolerance under handlers: well inside ours, so that they see every cut we send.
+LP_TOLERANCE = 1e-7
 
 
 class Stop(BaseException):
@@ -64,11 +68,14 @@ class Run(abc.ABC):
         self.method = options.method
         self.route = "callbacks" if options.method == "auto" else options.method
         self.alone = False
+        self.lp_tolerance = LP_TOLERANCE
         self.deadline = math.inf if options.time_limit is None else started + options.time_limit
         self.stopped: Status | None = None
         self.incumbent = math.inf
         self.best: Floats | None = None
         self.bound = -math.inf
+        #: Handlers may have discarded points from this value on, so no better bound can be claimed.
+        self.least_cutoff = math.inf
         self.nodes = 0
         self.cuts: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
@@ -94,6 +101,12 @@ class Run(abc.ABC):
     @property
     def cutoff(self) -> float:
         """A node whose bound reaches this may be pruned: it cannot beat the incumbent by the gap."""
+        self.least_cutoff = self.threshold
+        return self.least_cutoff
+
+    @property
+    def threshold(self) -> float:
+        """`cutoff` for code that accounts for the bounds of what it prunes."""
         if self.incumbent == math.inf:
             return math.inf
         # A little inside the gap, so that rounding cannot push the reported one over it.
@@ -121,6 +134,22 @@ class Run(abc.ABC):
         if self.logarithmic:
             return math.log(value) if value > 0 else -math.inf
         return self.sign * value
+
+    def rounded(self, x: Floats) -> Floats:
+        """A copy of `x` with its integer variables rounded."""
+        return np.where(self.plan.model.integer[: len(x)], np.round(x) + 0.0, x)
+
+    @abc.abstractmethod
+    def verified(self, x: Floats) -> bool:
+        """Whether the user's part of `x` passes verification on the original model."""
+
+    @abc.abstractmethod
+    def record(self, x: Floats) -> bool:
+        """`offer` for a rounded point that the user's callbacks have already accepted."""
+
+    @abc.abstractmethod
+    def observe(self, nodes: int, bound: float, incumbent: float) -> None:
+        """Take note of the current search's node count, bound and own incumbent."""
 
     @abc.abstractmethod
     def offer(self, x: Floats) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 from .errors import OptionError
@@ -30,6 +30,7 @@ class Options:
     tree: str = "auto"
     params: Mapping[str, Any] = field(default_factory=dict, repr=False)
     variants: tuple[Any, ...] = ()
+    env: Any = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("tree", TREES)):
@@ -51,3 +52,10 @@ class Options:
                 raise OptionError(f"{name} must be {noun} {span}, not {value!r}")
         if not isinstance(self.params, Mapping):
             raise OptionError("params must map the solver's own parameter names to values")
+        for variant in self.variants:
+            if not (
+                is_dataclass(variant) and type(variant).__module__.startswith(f"{__package__}.")
+            ) or isinstance(variant, type):
+                raise OptionError(
+                    f"options must be a problem class's Options, such as mc.lpcc.Options(), not {variant!r:.60}"
+                )

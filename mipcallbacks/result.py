@@ -6,9 +6,9 @@ import enum
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from . import _lookup
+from . import _interrupts, _lookup
 from ._arrays import Floats
 from .callbacks import Progress
 from .errors import Error
@@ -92,6 +92,14 @@ class Result:
     message: str = ""
     statistics: Statistics = field(default_factory=Statistics)
     names: Sequence[str] | None = None
+
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name):
+            value = object.__getattribute__(self, name)
+            if value is Status.INTERRUPTED:
+                _interrupts.acknowledge()
+            return value
 
     @property
     def values(self) -> dict[str, float]:

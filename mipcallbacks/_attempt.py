@@ -1,0 +1,188 @@
+"""One attempt at a model on one backend: the incumbent, the bound and the services that classes use."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from . import _classes
+from ._arrays import Floats
+from ._lowering import lowered
+from ._lp import LinearProgram
+from ._rows import Rows
+from ._run import TOLERANCE, Run
+from ._verify import Verifier
+from .backends._base import Backend
+from .backends._pool import Pool
+from .backends._referee import EVENTS, Referee
+from .callbacks import Handler, Progress
+from .model import Model
+from .options import Options
+from .result import Result, Status
+
+_REPORT_SECONDS = 0.1
+
+
+@dataclass
+class Job:
+    """What outlasts an attempt: the user's request, the cuts of their callbacks, and the best point."""
+
+    model: Model
+    handlers: Sequence[Handler]
+    start: Floats | None
+    solve: Callable[..., Result]
+    started: float = 0.0
+    interrupted: bool = False
+    pool: Pool = field(default_factory=Pool)
+    history: list[Progress] = field(default_factory=list)
+    best: Floats | None = None
+    nodes: int = 0
+    attempt: Attempt | None = None
+
+    @property
+    def steered(self) -> bool:
+        """Whether the user has a callback other than `progress`."""
+        return any(handler._wants(event) for handler in self.handlers for event in EVENTS)
+
+    def interrupt(self) -> None:
+        """End the solve at the next chance."""
+        self.interrupted = True
+        if self.attempt is not None:
+            self.attempt.stopped = Status.INTERRUPTED
+
+
+class Attempt(Run):
+    """With `tight`, the solver's tolerances are as small as it allows."""
+
+    def __init__(self, job: Job, backend: Backend, options: Options, *, tight: bool) -> None:
+        model = job.model
+        super().__init__(model, options, job.started)
+        self.job, self.backend, self.capabilities, self.tight = job, backend, backend.capabilities, tight
+        self.plan = lowered(model)
+        logical = model.sos or model.indicators or model.semicontinuous.any()
+        self.alone = len(_classes.present(model)) <= 1 and not (logical or job.steered)
+        if tight:
+            self.lp_tolerance = 1e-9
+        self.referee = Referee(self, job.handlers, job.pool)
+        self.tree = "none"
+        self.violation = math.inf
+        self.refusal = ""
+        self._verifier = Verifier(model)
+        self._last_verified: tuple[bytes, float] = (b"?", math.inf)
+        self._lps: list[LinearProgram] = []
+        self._nodes_before = 0
+        self._unverified = math.inf
+        self._next_report, self._reported = 0.0, math.inf
+        job.attempt = self
+        if job.interrupted:
+            self.stopped = Status.INTERRUPTED
+
+    @property
+    def tolerance(self) -> float:
+        """The largest violation that a verified point may have."""
+        return max(TOLERANCE, self.psd_tolerance or 0)
+
+    def measure(self, x: Floats) -> float:
+        """The violation of the user's part of `x`; infinite, with `refusal` set, if it is too large."""
+        x = x[: self.original.num_variables]
+        key = x.tobytes()
+        if key != self._last_verified[0]:
+            worst = 0.0
+            for kind, violation in self._verifier.violations(x, scale_psd=self.psd_tolerance is None):
+                loose = self.psd_tolerance if kind == "PSD blocks" else None
+                if not violation <= (loose or TOLERANCE):
+                    self.refusal, worst = f"it violates {kind} by {violation:.1e}", math.inf
+                    break
+                worst = max(worst, violation)
+            self._last_verified = key, worst
+        return self._last_verified[1]
+
+    def verified(self, x: Floats) -> bool:
+        return self.measure(x) < math.inf
+
+    def value(self, x: Floats) -> float:
+        """The plan's objective at a point, from the user's own."""
+        return self.from_user(self.original.objective_value(x[: self.original.num_variables]))
+
+    def record(self, x: Floats) -> bool:
+        value = self.value(x)
+        if not (value < self.incumbent and self.verified(x)):
+            return False
+        self.incumbent, self.best, self.violation = value, np.array(x), self.measure(x)
+        self.job.best = self.best[: self.original.num_variables]
+        self.report()
+        return True
+
+    def offer(self, x: Floats) -> bool:
+        x = self.rounded(np.asarray(x, dtype=float))
+        usable = np.isfinite(x[: self.original.num_variables]).all() and self.value(x) < self.incumbent
+        return bool(usable and self.verified(x) and self.referee.admits(x) and self.record(x))
+
+    def lp(self, c: Floats, rows: Rows, lb: Floats, ub: Floats) -> LinearProgram:
+        lp = self.backend.lp(c, lb, ub, self)
+        self._lps = [*(other for other in self._lps if not other.closed), lp]
+        lp.add_rows(rows)
+        return lp
+
+    def solve_auxiliary(self, model: Model, node_limit: int | None = None, **options: Any) -> Result:
+        own = self.options
+        shared = {"backend": self.backend.name, "threads": own.threads, "seed": own.seed, "env": own.env}
+        seconds = min(self.remaining(), options.pop("time_limit", None) or math.inf)
+        result = self.job.solve(model, node_limit=node_limit, time_limit=seconds, **{**shared, **options})
+        self.remaining()
+        return result
+
+    def begin_search(self, tree: str) -> None:
+        """From here on `observe` counts the nodes of a new search."""
+        self.tree, self._nodes_before = tree, self.nodes
+
+    def observe(self, nodes: int, bound: float, incumbent: float) -> None:
+        self.nodes = max(self.nodes, self._nodes_before + nodes)
+        self.bound = max(self.bound, bound)
+        if not self.referee.wants("lazy", "feasible"):
+            self._unverified = min(self._unverified, incumbent)
+        self.report()
+
+    def progress(self) -> Progress:
+        """Where the solve stands, in the user's objective."""
+        incumbent = min(self.incumbent, self._unverified)
+        bound = min(self.bound, self.least_cutoff, incumbent)
+        value = None if incumbent == math.inf else self.to_user(incumbent)
+        elapsed = time.perf_counter() - self.started
+        return Progress(
+            elapsed, self.job.nodes + self.nodes, value, self.to_user(bound), self.gap(incumbent, bound)
+        )
+
+    def gap(self, incumbent: float, bound: float) -> float:
+        """The relative gap between two values of the plan's objective."""
+        if not math.isfinite(incumbent - bound):
+            return math.inf
+        if self.logarithmic:
+            return abs(math.expm1(bound - incumbent))
+        return abs(incumbent - bound) / max(abs(incumbent), 0.01)
+
+    def report(self) -> None:
+        now, incumbent = time.perf_counter(), min(self.incumbent, self._unverified)
+        if now >= self._next_report or incumbent < self._reported:
+            self._next_report, self._reported = now + _REPORT_SECONDS, incumbent
+            self.tell(self.progress())
+
+    def tell(self, info: Progress) -> None:
+        """Add to the history and call the `progress` callbacks."""
+        history = self.job.history
+        if not history or (history[-1].incumbent, history[-1].bound) != (info.incumbent, info.bound):
+            history.append(info)
+        answers = [handler.progress(info) for handler in self.job.handlers if handler._wants("progress")]
+        if self.stopped is None and any(isinstance(a, (int, np.bool_)) and a for a in answers):
+            self.stopped = Status.INTERRUPTED
+
+    def close(self) -> None:
+        """Release the LPs."""
+        for lp in self._lps:
+            lp.close()
+        self.job.attempt = None

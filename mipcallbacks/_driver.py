@@ -1,0 +1,180 @@
+"""Takes a job on one backend to a result, trying more careful routes while the answer is not proven."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections import Counter
+
+import numpy as np
+
+from . import _classes
+from ._attempt import Attempt, Job
+from ._plan import Outcome
+from ._run import TOLERANCE, Stop
+from ._search import is_empty, search
+from .backends._base import Backend
+from .callbacks import Progress
+from .errors import UnsupportedError
+from .options import Options
+from .result import Result, Statistics, Status
+
+_LIMITS = (Status.TIME_LIMIT, Status.NODE_LIMIT, Status.INTERRUPTED)
+
+
+def drive(job: Job, backend: Backend) -> Result:
+    """Solve as asked; failing that with tight tolerances; failing that on the outer tree."""
+    asked = backend.options
+    careful = dataclasses.replace(
+        asked, tree="outer", method="paper" if asked.method == "paper" else "callbacks"
+    )
+    result = _attempt(job, backend, asked, tight=False)
+    for options in (asked, careful):
+        if result.status is not Status.NUMERICAL_ERROR:
+            break
+        if options is asked and (result.statistics.tree == "outer" or result.bound in (math.inf, -math.inf)):
+            continue  # tolerances alone will not help
+        try:
+            result = _combined(result, _attempt(job, backend, options, tight=True))
+        except UnsupportedError as error:
+            return dataclasses.replace(result, message=f"{result.message}; {error}")
+    return result
+
+
+def _combined(first: Result, second: Result) -> Result:
+    old, new = first.statistics, second.statistics
+    counts = Counter(old.counts) + Counter(new.counts) + Counter(retries=1)
+    statistics = dataclasses.replace(
+        new,
+        cuts=dict(Counter(old.cuts) + Counter(new.cuts)),
+        counts=dict(counts),
+        callback_time=old.callback_time + new.callback_time,
+    )
+    return dataclasses.replace(second, statistics=statistics)
+
+
+def _attempt(job: Job, backend: Backend, options: Options, *, tight: bool) -> Result:
+    run = Attempt(job, backend, options, tight=tight)
+    try:
+        try:
+            outcome = _outcome(run)
+        except KeyboardInterrupt:
+            if job.interrupted:
+                raise
+            job.interrupt()
+            outcome = Outcome(Status.INTERRUPTED, run.bound)
+        except Stop as stop:
+            outcome = Outcome(stop.status, run.bound)
+        result = _result(run, outcome)
+        for finish in run.finish:
+            result = finish(result)
+        return result
+    finally:
+        job.nodes += run.nodes
+        run.close()
+
+
+def _outcome(run: Attempt) -> Outcome:
+    plan, job = run.plan, run.job
+    if is_empty(plan.model):
+        return Outcome(Status.INFEASIBLE, math.inf)
+    if not plan.model.num_variables:
+        run.offer(np.zeros(0))
+        return Outcome(Status.OPTIMAL, math.inf)
+    known = [x for x in (job.best, job.start) if x is not None]
+    # Values are kept in the plan's objective, which for a product is not known until it is prepared.
+    for x in [] if job.model.factors else known:
+        run.offer(x)
+    try:
+        _classes.prepare(run, plan)
+    finally:
+        for x in known if job.model.factors else []:
+            run.offer(x)
+    if is_empty(plan.model):
+        run.raise_bound(math.inf)
+    if run.bound >= run.threshold:
+        return Outcome(Status.OPTIMAL, run.bound)
+    run.remaining()
+    return search(run)
+
+
+def _status(run: Attempt, outcome: Outcome, bound: float) -> tuple[Status, str]:
+    """The status that our own verified numbers support, whatever the solver said."""
+    if run.job.interrupted:
+        return Status.INTERRUPTED, ""
+    if outcome.status is Status.UNBOUNDED:
+        return Status.UNBOUNDED, outcome.message
+    if run.best is not None:
+        # No tolerance on the objective can be tighter than that on feasibility.
+        noise = TOLERANCE * (1.0 if run.logarithmic else max(1.0, abs(run.incumbent)))
+        if run.gap(run.incumbent, bound) <= run.options.gap or run.incumbent - bound <= noise:
+            return Status.OPTIMAL, ""
+    elif bound == math.inf:
+        return Status.INFEASIBLE, ""
+    if outcome.status in _LIMITS:
+        by_params = outcome.status is Status.INTERRUPTED and run.stopped is None
+        return outcome.status, outcome.message if by_params else ""
+    if run.stopped in _LIMITS:
+        return run.stopped, ""  # type: ignore[return-value]
+    if outcome.status is Status.OPTIMAL and _stopped_by_params(run, outcome):
+        return Status.OPTIMAL, "within the gap that params set"
+    if outcome.status is Status.NUMERICAL_ERROR or run.referee.trouble:
+        return Status.NUMERICAL_ERROR, run.referee.trouble or outcome.message
+    if run.refusal:
+        return Status.NUMERICAL_ERROR, f"the solver's best point fails verification: {run.refusal}"
+    return (
+        Status.NUMERICAL_ERROR,
+        outcome.message or "the search ended with a gap between the bound and any verified point",
+    )
+
+
+def _stopped_by_params(run: Attempt, outcome: Outcome) -> bool:
+    """Whether the solver's point is good, and it stopped at a gap that the user gave in its own terms."""
+    if (
+        outcome.x is None
+        or run.referee.trouble
+        or not any("gap" in str(key).lower() for key in run.options.params)
+    ):
+        return False
+    return run.best is not None and run.incumbent <= run.value(outcome.x) + TOLERANCE * max(
+        1, abs(run.incumbent)
+    )
+
+
+def _result(run: Attempt, outcome: Outcome) -> Result:
+    job, size = run.job, run.original.num_variables
+    if outcome.x is not None and run.tree != "vendor" and outcome.status is not Status.UNBOUNDED:
+        run.offer(outcome.x)
+    bound = min(max(outcome.bound, run.bound), run.least_cutoff, run.incumbent)
+    status, message = _status(run, outcome, bound)
+    x, value, violation = run.best, run.incumbent, run.violation
+    if status is Status.UNBOUNDED:
+        bound = -math.inf
+        if outcome.x is not None and run.verified(run.rounded(outcome.x)):
+            x = run.rounded(outcome.x)
+            value, violation = run.value(x), run.measure(x)
+    objective = None if x is None else run.original.objective_value(x[:size])
+    gap, nodes, elapsed = run.gap(value, bound), job.nodes + run.nodes, time.perf_counter() - job.started
+    if status is not Status.NUMERICAL_ERROR:
+        run.tell(Progress(elapsed, nodes, objective, run.to_user(bound), gap))
+    ray = outcome.ray if status is Status.UNBOUNDED else None
+    return Result(
+        status=status,
+        objective=objective,
+        bound=run.to_user(bound) + 0.0,
+        gap=gap,
+        x=None if x is None else x[:size].copy(),
+        violation=None if x is None else violation,
+        backend=run.backend.name,
+        method=run.route,
+        time=elapsed,
+        nodes=nodes,
+        tolerance=run.tolerance,
+        ray=None if ray is None else ray[:size],
+        message=message,
+        statistics=Statistics(
+            run.tree, dict(+run.cuts), dict(run.counts), run.referee.seconds, tuple(job.history)
+        ),
+        names=None if run.original.names is None else tuple(run.original.names),
+    )

@@ -1,0 +1,155 @@
+"""Runs a prepared plan on the right tree, and does not take "unbounded" for an answer."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ._arrays import Floats
+from ._attempt import Attempt
+from ._lp import LpStatus
+from ._plan import Outcome
+from ._rows import Rows
+from ._run import LP_TOLERANCE, Stop
+from .backends._base import Task, conditioned, vendor_form
+from .backends._logic import Logic
+from .backends._tree import Tree, is_unbounded
+from .errors import UnsupportedError
+from .model import Model
+from .result import Status
+
+_INFEASIBLE = Outcome(Status.INFEASIBLE, math.inf)
+
+
+def search(run: Attempt) -> Outcome:
+    """The outcome of the plan's search. UNBOUNDED is then proven, as far as callbacks allow."""
+    plan, model, referee = run.plan, run.plan.model, run.referee
+    if plan.search is not None:
+        run.begin_search("outer")
+        return plan.search()
+    referee.builtin = list(plan.handlers)
+    steered = referee.wants("lazy", "feasible", "branch")
+    outer = "outer" in (plan.tree, run.options.tree) or (
+        referee.needs_branching and not run.capabilities.branching
+    )
+    if not _is_linear(run):
+        if outer:
+            raise UnsupportedError(
+                "the outer tree, which this backend needs for branching callbacks, solves only LPs: "
+                "use method='callbacks'"
+            )
+    elif outer or ((steered or Logic(model).needed) and is_unbounded(run, plan.rows(), model)):
+        found = _outer(run, scout=not outer)
+        if isinstance(found, Outcome):
+            return found
+        plan.add_rows(found)
+    outcome = _vendor(run, model)
+    if outcome.status is Status.UNBOUNDED:
+        return _settle(run, steered)
+    return outcome
+
+
+def is_empty(model: Model) -> bool:
+    """Whether bounds or limits cross, which not every solver takes as infeasibility."""
+    limits = [(row.lb, row.ub) for row in model.quadratic_rows]
+    return bool((model.lb > model.ub).any() or (model.row_lb > model.row_ub).any()) or any(
+        a > b for a, b in limits
+    )
+
+
+def _is_linear(run: Attempt) -> bool:
+    model = run.plan.model
+    nonlinear = model.quadratic_objective or model.quadratic_rows or model.cones or len(model.products)
+    return not (nonlinear or run.plan.logarithms)
+
+
+def _start(run: Attempt) -> Floats | None:
+    """The incumbent, or else the user's start, for the solver to take or complete."""
+    if run.best is not None:
+        return run.plan.lift(run.best)
+    if run.job.start is None:
+        return None
+    return np.append(run.job.start, np.full(run.plan.model.num_variables - len(run.job.start), np.nan))
+
+
+def _nodes_left(run: Attempt) -> int | None:
+    limit = run.options.node_limit
+    return None if limit is None else max(limit - run.job.nodes - run.nodes, 0)
+
+
+def _outer(run: Attempt, *, scout: bool) -> Outcome | Rows:
+    referee, logic = run.referee, Logic(run.plan.model)
+    referee.builtin = [*run.plan.handlers, logic] if logic.needed else list(run.plan.handlers)
+    run.begin_search("outer")
+    found = Tree(referee, _start(run) if run.best is None else None, scout=scout).search(_nodes_left(run))
+    referee.builtin = list(run.plan.handlers)
+    if isinstance(found, Rows):
+        referee.floor, referee.trouble = math.inf, ""  # the next tree starts from the root again
+    return found
+
+
+def _vendor(run: Attempt, model: Model) -> Outcome:
+    referee, tuning, gap = run.referee, run.plan.tuning, 0.9 * run.options.gap
+    judged = referee.wants("lazy", "feasible")
+    form, start = vendor_form(model), _start(run)
+    if start is not None:
+        start = np.append(start, np.full(form.num_variables - len(start), np.nan))
+    feasibility = tuning.feasibility or (LP_TOLERANCE if judged and not model.integer.all() else None)
+    task = Task(
+        model=form,
+        logarithms=run.plan.logarithms,
+        tuning=tuning,
+        relative_gap=0.0 if run.logarithmic else gap,
+        absolute_gap=math.log1p(gap) if run.logarithmic else 0.01 * gap,
+        feasibility=run.lp_tolerance if run.tight else feasibility,
+        # Just above the incumbent, so that the solver still takes that as its start.
+        cutoff=run.incumbent + 1e-6 * max(1.0, abs(run.incumbent)),
+        start=None if start is None or np.isnan(start).all() else start,
+        node_limit=_nodes_left(run),
+    )
+    run.begin_search("vendor")
+    outcome = run.backend.search(task, referee)
+    referee.rethrow()
+    if outcome.x is not None and not judged:
+        _adopt(run, outcome.x[: model.num_variables])
+    if referee.halted:
+        raise Stop(run.stopped or Status.INTERRUPTED)
+    return dataclasses.replace(outcome, bound=min(outcome.bound, task.cutoff, referee.floor))
+
+
+def _adopt(run: Attempt, x: Floats) -> None:
+    """Take the solver's point, mended if its tolerances let it stray."""
+    model, x = run.plan.model, run.rounded(x)
+    if run.offer(x) or run.verified(x) or run.offer(np.clip(x, model.lb, model.ub)):
+        return
+    if _is_linear(run) and not Logic(model).needed and run.stopped is None:
+        lb, ub = (np.where(model.integer, x, bound) for bound in (model.lb, model.ub))
+        lp = run.lp(model.c, conditioned(run.plan.rows()), lb, ub)
+        if lp.solve() is LpStatus.OPTIMAL:
+            run.offer(lp.x)
+
+
+def _settle(run: Attempt, steered: bool) -> Outcome:
+    """The solver said "unbounded" or "infeasible or unbounded". Find out, where that is simple."""
+    model = run.plan.model
+    unsure = Outcome(Status.NUMERICAL_ERROR, -math.inf, message="the solver found a relaxation unbounded")
+    run.bound = -math.inf
+    if steered:
+        return unsure
+    if run.best is None:
+        flat = model.copy()
+        flat.c, flat.quadratic_objective = np.zeros_like(model.c), None
+        if run.plan.logarithms or not (model.c.any() or model.quadratic_objective):
+            return unsure if run.plan.logarithms else _INFEASIBLE
+        found = run.solve_auxiliary(flat, method="native")
+        if found.status is Status.INFEASIBLE:
+            return _INFEASIBLE
+        if found.x is not None:
+            run.offer(found.x)
+    if run.best is None or not _is_linear(run) or Logic(model).needed:
+        return unsure
+    # A feasible MILP with rational data is unbounded along every improving ray of its relaxation.
+    ray = run.lp(model.c, conditioned(run.plan.rows()), model.lb, model.ub).ray()
+    return unsure if ray is None else Outcome(Status.UNBOUNDED, -math.inf, run.best, ray)

@@ -1,0 +1,172 @@
+"""`solve`: checks the arguments and picks the backend."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from . import _blas, _classes, _interrupts, backends
+from ._attempt import Job
+from ._driver import drive
+from ._log import Log
+from .callbacks import Child, Cuts, Handler, Node, Progress
+from .errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
+from .frontends import as_model
+from .model import Model
+from .options import Options
+from .result import Result
+
+
+def solve(
+    model: Any,
+    backend: str = "auto",
+    method: str = "auto",
+    time_limit: float | None = None,
+    gap: float = 1e-4,
+    threads: int | None = None,
+    seed: int = 0,
+    start: Any = None,
+    verbose: bool = False,
+    params: Mapping[str, Any] | None = None,
+    lazy: Callable[[Node], Cuts] | None = None,
+    user_cuts: Callable[[Node], Cuts] | None = None,
+    branch: Callable[[Node], Iterable[Child] | None] | None = None,
+    heuristic: Callable[[Node], Any] | None = None,
+    progress: Callable[[Progress], bool | None] | None = None,
+    handlers: Handler | Iterable[Handler] = (),
+    *,
+    node_limit: int | None = None,
+    options: Any = (),
+    tree: str = "auto",
+    env: Any = None,
+) -> Result:
+    """Solve a model to global optimality.
+
+    Parameters
+    ----------
+    model
+        A `Model`, a path, a ``gurobipy.Model`` or a docplex model. It is not changed.
+    backend
+        ``"gurobi"``, ``"cplex"``, ``"scip"``, or ``"auto"``: the environment variable
+        ``MIPCALLBACKS_BACKEND`` if set, or else the fastest installed solver whose licence admits the model.
+    method
+        ``"auto"``, ``"callbacks"`` (our algorithm), ``"paper"`` (the published one) or ``"native"`` (the
+        solver's own, where it has one).
+    time_limit, node_limit
+        Seconds, preprocessing included, and nodes.
+    gap
+        Stop once ``|objective - bound| <= gap * max(|objective|, 0.01)``.
+    threads
+        For the solver; None leaves it the choice. Callbacks are never entered by two threads at once.
+    seed
+        The same seed on one thread gives the same run.
+    start
+        A vector or a mapping ``{variable: value}``. It may be partial (NaN) or infeasible.
+    verbose
+        Print the solver's log and our progress.
+    params
+        The solver's own parameters by name; they override ours.
+    lazy, user_cuts, branch, heuristic, progress
+        Callbacks; see the methods of the same names on `Handler`.
+    handlers
+        `Handler` objects, asked in order after the callbacks above.
+    options
+        The ``Options`` of a problem class, such as ``mc.lpcc.Options(...)``, or a list of them.
+    tree
+        ``"outer"`` runs our tree over the backend's LPs even where the solver's own would do.
+    env
+        A ``gurobipy.Env`` to use, for a licence server or the cloud. It is left open.
+
+    Raises
+    ------
+    Error
+        For a bad model or argument, or an unusable backend. A callback's own exception is raised unchanged.
+    """
+    model = as_model(model)
+    given = tuple(options) if isinstance(options, (list, tuple)) else () if options is None else (options,)
+    settings = Options(
+        method, time_limit, node_limit, gap, threads, seed, verbose, tree, params or {}, given, env
+    )
+    callbacks = {
+        "lazy": lazy,
+        "user_cuts": user_cuts,
+        "branch": branch,
+        "heuristic": heuristic,
+        "progress": progress,
+    }
+    job = Job(model, _handlers(callbacks, handlers), _start(model, start), solve)
+    if verbose:
+        job.handlers = [*job.handlers, Log()]
+    classes = _classes.present(model)
+    names = _backends(backend, job, classes, env)
+    _classes.load(model)
+    limited = _blas.single_threaded() if classes else contextlib.nullcontext()
+    with _interrupts.listening(job.interrupt), limited:
+        result = _first_that_can(names, job, settings)
+    if verbose:
+        print(result)
+    return result
+
+
+def _first_that_can(names: list[str], job: Job, settings: Options) -> Result:
+    refusals: dict[str, Error] = {}
+    spent = 0.0
+    for name in names:
+        backend = None
+        try:
+            adapter = backends.load(name)  # importing is start-up, not solving
+            job.started = time.perf_counter() - spent
+            with contextlib.closing(adapter(settings)) as backend:
+                return drive(job, backend)
+        except (BackendError, UnsupportedError, OptionError) as error:
+            unusable = backend is None or isinstance(error, (LicenceError, UnsupportedError))
+            if len(names) == 1 or not unusable:
+                raise
+            refusals[name] = error
+            spent = time.perf_counter() - job.started if job.started else 0.0
+    last = refusals[names[-1]]
+    if len({str(error) for error in refusals.values()}) == 1:
+        raise last
+    raise type(last)("no backend can solve this: " + "; ".join(f"{n}: {e}" for n, e in refusals.items()))
+
+
+def _backends(backend: str, job: Job, classes: set[str], env: Any) -> list[str]:
+    if backend == "auto":
+        backend = os.environ.get("MIPCALLBACKS_BACKEND", "").strip().lower() or "auto"
+        if backend not in ("auto", *backends.NAMES):
+            choices = ", ".join(backends.NAMES)
+            raise OptionError(f"MIPCALLBACKS_BACKEND must be one of auto, {choices}, not {backend!r}")
+    if backend != "auto":
+        return [backend]
+    work = set(classes)
+    if len(classes) > 1 or (job.steered and classes - {"misdp"}):
+        work.add("mixed")
+    if any(handler._wants("branch") or handler._wants("feasible") for handler in job.handlers):
+        work.add("branching")
+    return sorted(backends.preference(work), key=lambda name: env is not None and name != "gurobi")
+
+
+def _handlers(callbacks: Mapping[str, Any], handlers: Handler | Iterable[Handler]) -> list[Handler]:
+    plain = Handler()
+    for name, function in callbacks.items():
+        if function is not None:
+            if not callable(function):
+                raise OptionError(f"{name} must be a function or None, not {function!r:.60}")
+            setattr(plain, name, function)
+    listed = list(handlers) if isinstance(handlers, Iterable) else [] if handlers is None else [handlers]
+    for handler in listed:
+        if not isinstance(handler, Handler):
+            raise OptionError(f"handlers must be instances of subclasses of Handler, not {handler!r:.60}")
+    return [plain, *listed] if vars(plain) else listed
+
+
+def _start(model: Model, start: Any) -> Any:
+    if isinstance(start, Result):
+        start = start.x
+    x = model.start if start is None else model._point(start, "start")
+    return None if x is None or np.isnan(x).all() else x

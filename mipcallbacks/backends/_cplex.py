@@ -1,0 +1,216 @@
+"""CPLEX, through its generic callback."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import cplex
+import numpy as np
+from cplex.exceptions import CplexError, CplexSolverError
+
+from .. import _interrupts
+from .._arrays import Floats
+from .._lp import LinearProgram
+from .._plan import Capabilities, Outcome
+from .._rows import Rows
+from .._run import Run
+from ..errors import BackendError, Error, OptionError, UnsupportedError
+from ..options import Options
+from ..result import Status
+from ._base import Backend, Task, sides
+from ._cplex_callback import Callback, finite
+from ._cplex_lp import CplexLp, add_columns, add_rows, silent
+from ._referee import Referee
+
+_LICENCE_ERRORS, _NOT_CONVEX = (1016, 32201), 5002
+_STATUSES = {
+    **dict.fromkeys((101, 102), Status.OPTIMAL),
+    103: Status.INFEASIBLE,
+    **dict.fromkeys((118, 119, 133), Status.UNBOUNDED),
+    **dict.fromkeys((107, 108, 131, 132), Status.TIME_LIMIT),
+    **dict.fromkeys((105, 106), Status.NODE_LIMIT),
+    **dict.fromkeys((109, 110, 115, 116, 117), Status.NUMERICAL_ERROR),
+}
+_ABORTED = (113, 114)
+_CUT_FAMILIES = (
+    "cliques covers disjunctive flowcovers gomory gubcovers implied liftproj mircut pathcut zerohalfcut"
+)
+
+
+class Cplex(Backend):
+    name = "cplex"
+    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False)
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        if options.params:
+            with self._model() as solver:
+                self._apply(solver)
+
+    def version(self) -> str:
+        return str(cplex.__version__)
+
+    def close(self) -> None:
+        """Each model has an environment of its own."""
+
+    def failure(self, error: CplexError) -> Error:
+        """CPLEX's error as ours."""
+        code = error.args[2] if isinstance(error, CplexSolverError) else None
+        if code in _LICENCE_ERRORS:
+            return self._refusal(str(error).split(" Purchase")[0])
+        if code == _NOT_CONVEX:
+            return _nonconvex()
+        return BackendError(f"CPLEX failed: {error}")
+
+    def lp(self, c: Floats, lb: Floats, ub: Floats, run: Run) -> LinearProgram:
+        return CplexLp(self, c, lb, ub, run)
+
+    @contextlib.contextmanager
+    def _model(self) -> Iterator[cplex.Cplex]:
+        try:
+            with silent() as solver:
+                yield solver
+        except CplexError as error:
+            raise self.failure(error) from None
+
+    def search(self, task: Task, referee: Referee) -> Outcome:
+        with self._model() as solver:
+            _build(solver, task)
+            callback = Callback(task, referee)
+            self._configure(solver, task, referee)
+            solver.set_callback(callback, callback.contexts)
+            try:
+                solver.solve()
+            except CplexSolverError as error:
+                if error.args[2] != _NOT_CONVEX or task.model.quadratic_rows:
+                    raise
+                solver.parameters.optimalitytarget.set(3)  # its global search, for objectives only
+                solver.solve()
+            return _outcome(solver, referee)
+
+    def _configure(self, solver: cplex.Cplex, task: Task, referee: Referee) -> None:
+        options, tuning = self.options, task.tuning
+        # Python handlers run one at a time, so more threads would only queue for them.
+        threads = options.threads or (1 if referee.builtin else None)
+        settings = {
+            "mip.tolerances.mipgap": min(task.relative_gap, 1.0),
+            "mip.tolerances.absmipgap": task.absolute_gap,
+            "randomseed": options.seed,
+            "threads": threads,
+            "output.clonelog": -1,
+            "mip.limits.nodes": task.node_limit,
+            "timelimit": referee.run.remaining() if options.time_limit is not None else None,
+            "mip.tolerances.uppercutoff": task.cutoff if task.cutoff < math.inf else None,
+            "simplex.tolerances.feasibility": task.feasibility,
+            "mip.tolerances.integrality": task.feasibility,
+            "barrier.qcpconvergetol": task.feasibility and task.feasibility / 10,
+            # The node bounds of a variable that presolve has substituted would not follow our branching.
+            "preprocessing.presolve": None if tuning.presolve and not referee.needs_branching else 0,
+            "mip.strategy.heuristicfreq": None if tuning.heuristics else -1,
+            "mip.strategy.variableselect": 3 if tuning.strong_branching else None,
+            "mip.strategy.backtrack": 0.0 if tuning.best_bound else None,
+        }
+        if tuning.cuts != "default":
+            settings |= {
+                f"mip.cuts.{family}": -1 if tuning.cuts == "off" else 2 for family in _CUT_FAMILIES.split()
+            }
+        if referee.wants("lazy", "feasible", "branch"):
+            settings |= {"preprocessing.reduce": 1, "preprocessing.symmetry": 0}
+        if referee.wants("lazy", "feasible", "branch", "user_cuts"):
+            settings["preprocessing.reformulations"] = 0
+        for name, value in settings.items():
+            if value is not None:
+                _parameter(solver, name).set(value)
+        self._apply(solver)
+        if options.verbose:
+            for stream in (solver.set_log_stream, solver.set_results_stream, solver.set_warning_stream):
+                stream(sys.stdout)
+
+    def _apply(self, solver: cplex.Cplex) -> None:
+        for name, value in self.options.params.items():
+            try:
+                _parameter(solver, str(name)).set(value)
+            except AttributeError:
+                raise OptionError(
+                    f"params: CPLEX has no parameter {name!r}; names are paths such as 'mip.strategy.search'"
+                ) from None
+            except (CplexError, TypeError, ValueError) as error:
+                raise OptionError(f"params: CPLEX refuses {name} = {value!r}: {error}") from None
+
+
+def _parameter(solver: cplex.Cplex, name: str) -> Any:
+    found = solver.parameters
+    for part in (
+        name.lower().removeprefix("cpxparam_").removeprefix("parameters.").replace("_", ".").split(".")
+    ):
+        found = getattr(found, part)
+    return found
+
+
+def _nonconvex() -> UnsupportedError:
+    return UnsupportedError(
+        "CPLEX has no search of its own for nonconvex quadratic constraints: "
+        "use method='callbacks', or backend 'gurobi' or 'scip'"
+    )
+
+
+def _build(solver: cplex.Cplex, task: Task) -> None:
+    model = task.model
+    types = np.where(model.integer, np.where((model.lb == 0) & (model.ub == 1), "B", "I"), "C")
+    # With types, even all continuous, the problem is a MIP, and only a MIP has callbacks.
+    add_columns(solver, model.c, model.lb, model.ub, "".join(types.tolist()))
+    add_rows(solver, Rows.of(model.A, model.row_lb, model.row_ub))
+    solver.objective.set_offset(model.offset)
+    if model.quadratic_objective is not None:
+        columns = Rows.of(2 * model.quadratic_objective.matrix(model.num_variables)).lists()
+        solver.objective.set_quadratic([[indices, values] for indices, values, _, _ in columns])
+    for row in model.quadratic_rows:
+        terms = [part.tolist() for part in (row.quadratic.first, row.quadratic.second, row.quadratic.values)]
+        linear = [row.linear.indices.tolist(), row.linear.values.tolist()]
+        for sense, limit in sides(row.lb, row.ub):
+            if not terms[0]:
+                solver.linear_constraints.add([linear], sense, [limit])
+            elif sense == "E":
+                raise _nonconvex()
+            else:
+                solver.quadratic_constraints.add(linear, terms, sense, limit)
+    for members in model.sos:
+        if len(members.indices) > members.kind:
+            ranks = np.arange(1.0, len(members.indices) + 1).tolist()
+            solver.SOS.add(str(members.kind), [members.indices.tolist(), ranks])
+    for rule in model.indicators:
+        solver.variables.set_types(rule.binary, "B")
+        solver.variables.set_lower_bounds(rule.binary, model.lb[rule.binary])
+        solver.variables.set_upper_bounds(rule.binary, model.ub[rule.binary])
+        linear = [rule.linear.indices.tolist(), rule.linear.values.tolist()]
+        for sense, limit in sides(rule.lb, rule.ub):
+            solver.indicator_constraints.add(linear, sense, limit, rule.binary, 1 - rule.value)
+    ranks = task.tuning.priorities
+    if ranks is not None and model.integer[: len(ranks)].any():
+        chosen = np.flatnonzero(model.integer[: len(ranks)]).tolist()
+        solver.order.set([(j, int(ranks[j] - ranks.min()), 0) for j in chosen])
+    if task.start is not None:
+        known = np.flatnonzero(~np.isnan(task.start))
+        solver.MIP_starts.add(
+            [known.tolist(), task.start[known].tolist()], solver.MIP_starts.effort_level.auto
+        )
+
+
+def _outcome(solver: cplex.Cplex, referee: Referee) -> Outcome:
+    solution = solver.solution
+    code = solution.get_status()
+    if code in _ABORTED and not referee.halted:
+        _interrupts.notice()
+    status, point = _STATUSES.get(code, Status.INTERRUPTED), None
+    bound = math.inf if status is Status.INFEASIBLE else -math.inf
+    with contextlib.suppress(CplexSolverError):
+        point = np.array(solution.get_values())
+    with contextlib.suppress(CplexSolverError):
+        referee.run.observe(solution.progress.get_num_nodes_processed(), -math.inf, math.inf)
+        if status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+            bound = finite(solution.MIP.get_best_objective())
+    return Outcome(status, bound, point, message=f"CPLEX ended with '{solution.get_status_string()}'")

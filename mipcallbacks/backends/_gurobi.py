@@ -1,0 +1,263 @@
+"""Gurobi, through gurobipy's callback. It has no branching callback, node bounds or local cuts."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import gurobipy as gp
+import numpy as np
+from gurobipy import GRB
+
+from .. import _interrupts
+from .._arrays import Floats
+from .._lp import LinearProgram
+from .._parts import Linear, Quadratic
+from .._plan import Capabilities, Outcome
+from .._rows import Rows
+from .._run import Run
+from ..errors import BackendError, LicenceError, OptionError
+from ..options import Options
+from ..result import Status
+from ._base import Backend, Task, sides
+from ._gurobi_lp import SENSES, GurobiLp, add_rows
+from ._nodes import Point
+from ._referee import Referee
+
+_WHERE = GRB.Callback
+#: Parameters that say where the licence is. They belong to the environment, and are never printed.
+_CONNECTION = (
+    "wls",
+    "cloud",
+    "cs",
+    "computeserver",
+    "server",
+    "tokenserver",
+    "tsport",
+    "licenseid",
+    "username",
+)
+_STATUSES = {
+    GRB.OPTIMAL: Status.OPTIMAL,
+    GRB.INFEASIBLE: Status.INFEASIBLE,
+    GRB.CUTOFF: Status.INFEASIBLE,
+    GRB.INF_OR_UNBD: Status.UNBOUNDED,
+    GRB.UNBOUNDED: Status.UNBOUNDED,
+    GRB.TIME_LIMIT: Status.TIME_LIMIT,
+    GRB.NODE_LIMIT: Status.NODE_LIMIT,
+    GRB.NUMERIC: Status.NUMERICAL_ERROR,
+    GRB.SUBOPTIMAL: Status.NUMERICAL_ERROR,
+}
+
+
+class Gurobi(Backend):
+    name = "gurobi"
+    capabilities = Capabilities(branching=False, nonconvex=True, logarithms=True)
+
+    def __init__(self, options: Options) -> None:
+        super().__init__(options)
+        known = {name.lower() for name in dir(GRB.Param)}
+        plain = {key: str(key).lower().replace("_", "") for key in options.params}
+        for key, name in plain.items():
+            if name not in known and not name.startswith("guro"):
+                raise OptionError(f"params: Gurobi has no parameter {key!r}")
+        connection = {key: options.params[key] for key, name in plain.items() if name.startswith(_CONNECTION)}
+        self._params = {key: value for key, value in options.params.items() if key not in connection}
+        if options.env is not None and not isinstance(options.env, gp.Env):
+            raise OptionError(f"env must be a gurobipy.Env, not {type(options.env).__name__}")
+        self._env = options.env
+        if self._env is None:
+            try:
+                self._env = gp.Env(params={"OutputFlag": 0, **connection})
+            except gp.GurobiError as error:
+                cause = str(error)
+                for secret in connection.values():
+                    cause = cause.replace(str(secret), "***") if len(str(secret)) > 3 else cause
+                raise LicenceError(
+                    f"Gurobi cannot start: {cause}. Check its licence, or use backend='scip'"
+                ) from None
+
+    def version(self) -> str:
+        return ".".join(map(str, gp.gurobi.version()))
+
+    def close(self) -> None:
+        if self.options.env is None:
+            self._env.dispose()
+
+    def failure(self, error: gp.GurobiError) -> BackendError:
+        """Gurobi's error as ours."""
+        if error.errno in (GRB.Error.SIZE_LIMIT_EXCEEDED, GRB.Error.NO_LICENSE):
+            return self._refusal(str(error).split(";")[0])
+        return BackendError(f"Gurobi failed: {error}")
+
+    def new_model(self) -> gp.Model:
+        """An empty, silent model."""
+        model = gp.Model(env=self._env)
+        model.setParam("OutputFlag", 0)
+        return model
+
+    def lp(self, c: Floats, lb: Floats, ub: Floats, run: Run) -> LinearProgram:
+        return GurobiLp(self, c, lb, ub, run)
+
+    @contextlib.contextmanager
+    def _model(self) -> Iterator[gp.Model]:
+        try:
+            with self.new_model() as model:
+                yield model
+        except gp.GurobiError as error:
+            raise self.failure(error) from None
+
+    def search(self, task: Task, referee: Referee) -> Outcome:
+        with self._model() as solver:
+            x = _build(solver, task)
+            if referee.wants("lazy", "feasible", "user_cuts", "heuristic") and not task.model.integer.any():
+                solver.addVar(0, 0, vtype=GRB.INTEGER)  # or the callback is never asked
+            self._configure(solver, task, referee)
+            solver.optimize(_Callback(solver, x, referee))
+            return _outcome(solver, x, referee)
+
+    def _configure(self, solver: gp.Model, task: Task, referee: Referee) -> None:
+        options, tuning, judged = self.options, task.tuning, referee.wants("lazy", "feasible")
+        settings = {
+            "MIPGap": task.relative_gap,
+            "MIPGapAbs": task.absolute_gap,
+            "Seed": options.seed,
+            "Threads": options.threads,
+            "NodeLimit": task.node_limit,
+            "TimeLimit": referee.run.remaining() if options.time_limit is not None else None,
+            "Cutoff": task.cutoff if task.cutoff < math.inf else None,
+            "FeasibilityTol": task.feasibility,
+            "IntFeasTol": task.feasibility,
+            "BarQCPConvTol": task.feasibility and task.feasibility / 10,
+            "Presolve": None if tuning.presolve else 0,
+            "Heuristics": None if tuning.heuristics else 0,
+            "Cuts": {"off": 0, "aggressive": 2}.get(tuning.cuts),
+            "VarBranch": 3 if tuning.strong_branching else None,
+            "MIPFocus": 3 if tuning.best_bound else None,
+        }
+        if judged:
+            settings |= {"LazyConstraints": 1, "DualReductions": 0, "Symmetry": 0}
+        if referee.wants("user_cuts"):
+            settings["PreCrush"] = 1
+        for name, value in settings.items():
+            if value is not None:
+                solver.setParam(name, value)
+        for name, value in self._params.items():
+            try:
+                solver.setParam(name, value)
+            except (gp.GurobiError, TypeError, ValueError) as error:
+                raise OptionError(f"params: Gurobi refuses {name} = {value!r}: {error}") from None
+        if options.verbose:
+            solver.setParam("OutputFlag", 1)
+
+
+def _build(solver: gp.Model, task: Task) -> list[gp.Var]:
+    model = task.model
+    types = np.where(model.integer, np.where((model.lb == 0) & (model.ub == 1), "B", "I"), "C")
+    vector = solver.addMVar(model.num_variables, model.lb, model.ub, model.c, types)
+    x: list[gp.Var] = vector.tolist()
+    add_rows(solver, x, Rows.of(model.A, model.row_lb, model.row_ub))
+
+    def linear(terms: Linear) -> gp.LinExpr:
+        return gp.LinExpr(terms.values.tolist(), [x[j] for j in terms.indices.tolist()])
+
+    def quadratic(terms: Quadratic, rest: Linear) -> gp.QuadExpr:
+        expression = gp.QuadExpr(linear(rest))
+        first, second = ([x[j] for j in side.tolist()] for side in (terms.first, terms.second))
+        expression.addTerms(terms.values.tolist(), first, second)
+        return expression
+
+    if model.quadratic_objective is not None:
+        solver.setObjective(quadratic(model.quadratic_objective, Linear.of(np.arange(len(x)), model.c)))
+    solver.ObjCon = model.offset
+    for row in model.quadratic_rows:
+        for sense, limit in sides(row.lb, row.ub):
+            solver.addQConstr(quadratic(row.quadratic, row.linear), SENSES[sense], limit)
+    for members in model.sos:
+        solver.addSOS(members.kind, [x[j] for j in members.indices.tolist()])
+    for rule in model.indicators:
+        for sense, limit in sides(rule.lb, rule.ub):
+            solver.addGenConstrIndicator(
+                x[rule.binary], rule.value, linear(rule.linear), SENSES[sense], limit
+            )
+    for t, y in task.logarithms:
+        solver.addGenConstrNL(x[t], gp.nlfunc.log(x[y]))
+    if task.tuning.priorities is not None:
+        solver.setAttr("BranchPriority", x[: len(task.tuning.priorities)], task.tuning.priorities.tolist())
+    if task.start is not None:
+        vector.Start = np.where(np.isnan(task.start), GRB.UNDEFINED, task.start)
+    return x
+
+
+def _finite(value: float) -> float:
+    return value if abs(value) < 1e30 else math.copysign(math.inf, value)
+
+
+class _Callback:
+    def __init__(self, solver: gp.Model, x: list[gp.Var], referee: Referee) -> None:
+        self.solver, self.x, self.referee = solver, x, referee
+        self.judged = referee.wants("lazy", "feasible")
+        self.at_nodes = referee.wants("user_cuts", "heuristic")
+        self.steered = self.judged or self.at_nodes
+        self.first = True
+
+    def __call__(self, solver: gp.Model, where: int) -> None:
+        referee = self.referee
+        if self.first:
+            self.first = False
+            _interrupts.reclaim()
+        if where == _WHERE.MIPSOL:
+            referee.guard(self._candidate)
+        elif where == _WHERE.MIPNODE and self.steered:
+            if self.at_nodes or referee.has_news:
+                referee.guard(self._node)
+        elif where == _WHERE.MIP:
+            if referee.due():
+                referee.guard(self._poll)
+        elif referee.run.stopped is not None:
+            referee.guard(referee.run.remaining)
+        if referee.halted:
+            solver.terminate()
+
+    def _poll(self) -> None:
+        get = self.solver.cbGet
+        bound, best = _finite(get(_WHERE.MIP_OBJBND)), _finite(get(_WHERE.MIP_OBJBST))
+        self.referee.poll(get(_WHERE.MIP_NODCNT), bound, best)
+
+    def _candidate(self) -> None:
+        point = Point(self.referee.run, np.array(self.solver.cbGetSolution(self.x)))
+        self._add(self.solver.cbLazy, self.referee.judge(point).cuts)
+
+    def _node(self) -> None:
+        solver, referee = self.solver, self.referee
+        if self.at_nodes and solver.cbGet(_WHERE.MIPNODE_STATUS) == GRB.OPTIMAL:
+            point = Point(referee.run, np.array(solver.cbGetNodeRel(self.x)))
+            self._add(solver.cbCut, referee.cuts(point))
+            referee.heuristics(point)
+        news = referee.news(_finite(solver.cbGet(_WHERE.MIPNODE_OBJBST)))
+        if news is not None:
+            solver.cbSetSolution(self.x[: len(news)], news.tolist())
+
+    def _add(self, add: Callable[..., Any], batches: Sequence[Rows]) -> None:
+        x = self.x
+        for rows in batches:
+            for indices, values, lb, ub in rows.lists():
+                expression = gp.LinExpr(values, [x[j] for j in indices])
+                for sense, limit in sides(lb, ub):
+                    add(expression, SENSES[sense], limit)
+
+
+def _outcome(solver: gp.Model, x: list[gp.Var], referee: Referee) -> Outcome:
+    status = _STATUSES.get(solver.Status, Status.INTERRUPTED)
+    point = np.array(solver.getAttr("X", x)) if solver.SolCount else None
+    bound = math.inf if status is Status.INFEASIBLE else -math.inf
+    if solver.IsMIP:
+        referee.run.observe(int(solver.NodeCount), -math.inf, math.inf)
+        if status not in (Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_ERROR):
+            with contextlib.suppress(AttributeError, gp.GurobiError):
+                bound = _finite(solver.ObjBound)
+    elif status is Status.OPTIMAL:
+        bound = solver.ObjVal
+    return Outcome(status, bound, point, message=f"Gurobi ended with status {solver.Status}")

@@ -1,0 +1,204 @@
+"""Checks what callbacks return, and turns it into arrays that a solver can be given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _lookup
+from .._arrays import HUGE, Bools, Floats, floats
+from .._rows import Rows
+from .._run import TOLERANCE
+from ..callbacks import Child, Cut
+from ..errors import CallbackError, ModelError
+from ..model import Model
+from ._base import conditioned
+from ._nodes import Point
+
+
+@dataclass(slots=True, eq=False)
+class Branch:
+    """A checked `Child`: only the bounds that tighten the node, and rows ready for the solver."""
+
+    lb: dict[int, float]
+    ub: dict[int, float]
+    rows: Rows | None = None
+    cargo: Any = None
+
+
+def batches(returned: Any, model: Model, source: str, kind: str, *, trusted: bool) -> list[Rows]:
+    """The cuts that the callback `source` returned. Batches are checked unless `trusted`."""
+    if returned is None:
+        return []
+    found: list[Rows] = []
+    single: dict[bool, list[tuple[Any, Floats, float, float]]] = {False: [], True: []}
+    try:
+        many = isinstance(returned, Iterable) and not isinstance(returned, (str, bytes, Mapping))
+        alone = not isinstance(returned, (list, tuple)) and (not many or _lookup.linear_row(returned))
+    except ModelError as error:
+        raise CallbackError(f"{source} returned a bad cut: {error}") from None
+    # A generator runs the user's code here, so its own errors must pass unchanged.
+    for item in [returned] if alone else list(returned):
+        try:
+            if isinstance(item, Rows):
+                found.append(item if trusted else _checked(item, model))
+            elif item is not None:
+                cut = _as_cut(item)
+                single[bool(cut.local)].append(_parts(cut, model))
+        except ModelError as error:
+            raise CallbackError(f"{source} returned a bad cut: {error}") from None
+    for local, parts in single.items():
+        if parts:
+            indices, values, lb, ub = zip(*parts)
+            indptr = np.cumsum([0, *map(len, indices)])
+            entries = np.concatenate(indices), np.concatenate(values)
+            try:
+                found.append(_checked(Rows(indptr, *entries, np.array(lb), np.array(ub), local, kind), model))
+            except ModelError as error:
+                raise CallbackError(f"{source} returned a bad cut: {error}") from None
+    return [rows for rows in found if len(rows)]
+
+
+def _as_cut(item: Any) -> Cut:
+    if isinstance(item, Cut):
+        return item
+    row = _lookup.linear_row(item)
+    if row is None:
+        raise ModelError(f"expected Cut objects or None, not {type(item).__name__} {item!r:.60}")
+    return Cut(*row)
+
+
+def _parts(cut: Cut, model: Model) -> tuple[Any, Floats, float, float]:
+    key = cut.indices
+    indices = _lookup.positions(key, model.num_variables, model.names, "indices").ravel()
+    values = floats(cut.values, "values")
+    values = np.full(len(indices), values) if values.ndim == 0 else values.ravel()
+    if len(values) != len(indices):
+        raise ModelError(f"it has {len(indices)} indices but {len(values)} values")
+    try:
+        lb = -math.inf if cut.lb is None else float(cut.lb)
+        ub = math.inf if cut.ub is None else float(cut.ub)
+    except (TypeError, ValueError):
+        raise ModelError(f"lb and ub must be numbers, not {cut.lb!r} and {cut.ub!r}") from None
+    return indices, values, -math.inf if lb <= -HUGE else lb, math.inf if ub >= HUGE else ub
+
+
+def _checked(rows: Rows, model: Model) -> Rows:
+    n = model.num_variables
+    if not np.isfinite(rows.values).all():
+        raise ModelError(f"a coefficient is {rows.values[~np.isfinite(rows.values)][0]}")
+    if not ((rows.lb < math.inf) & (rows.ub > -math.inf)).all():
+        raise ModelError("its lb or ub is NaN, or infinite on the wrong side")
+    _lookup.positions(rows.indices, n, None, "indices")
+    keys = np.sort(rows.indices + n * np.repeat(np.arange(len(rows)), rows.lengths))
+    return rows.merged() if (keys[1:] == keys[:-1]).any() else rows
+
+
+def violated(rows: Rows, x: Floats, relative: float = 1e-9) -> Bools:
+    """The rows that `x` violates by enough for a solver to see; `relative` applies to the row's limit."""
+    activity = rows.activity(x)
+    excess = np.maximum(rows.lb - activity, activity - rows.ub)
+    which = excess > 0
+    if which.any():
+        largest = rows.largest()
+        which = excess > TOLERANCE * np.where(largest > 0, np.minimum(largest, 1), 1) + relative * abs(
+            activity
+        )
+    return which
+
+
+def cleaned(rows: Rows, lb: Floats, ub: Floats) -> Rows:
+    """Scaled rows, valid within the bounds, without the tiny coefficients that those bounds can absorb."""
+    sizes = np.abs(rows.values)
+    if not len(sizes) or sizes.min() >= max(0.1, 1e-9 * sizes.max()):
+        return rows
+    rows = conditioned(rows)
+    tiny = np.abs(rows.values) < 1e-9 * np.repeat(rows.largest(), rows.lengths)
+    if not tiny.any():
+        return rows
+    with np.errstate(invalid="ignore"):
+        ends = rows.values * lb[rows.indices], rows.values * ub[rows.indices]
+        least, most = np.fmin(*ends), np.fmax(*ends)
+        # A term with a wide range would blunt the cut, so it stays.
+        tiny &= most - least < 1e-8
+    owner = np.repeat(np.arange(len(rows)), rows.lengths)
+    lower = rows.lb - np.bincount(owner[tiny], most[tiny], len(rows))
+    upper = rows.ub - np.bincount(owner[tiny], least[tiny], len(rows))
+    kept = ~tiny & (rows.values != 0)
+    indptr = np.append(0, np.cumsum(np.bincount(owner[kept], minlength=len(rows))))
+    return Rows(indptr, rows.indices[kept], rows.values[kept], lower, upper, rows.local, rows.kind)
+
+
+def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: bool) -> list[Branch] | None:
+    """The children that are not plainly empty; None if one of them is the node itself."""
+    if isinstance(returned, Child):
+        returned = [returned]
+    if not isinstance(returned, Iterable) or isinstance(returned, (str, bytes, Mapping)):
+        raise CallbackError(f"{source} must return a list of Child objects or None, not {returned!r:.60}")
+    found = []
+    for child in list(returned):
+        if not isinstance(child, Child):
+            raise CallbackError(f"{source} must return Child objects, not {child!r:.60}")
+        lower, upper = (side if trusted else _bounds(side, model, source) for side in (child.lb, child.ub))
+        lb, ub = {}, {}
+        for j, value in lower.items():
+            value = float(np.ceil(value - 1e-9) if model.integer[j] else value)
+            if value > node.lb[j]:
+                lb[int(j)] = value
+        for j, value in upper.items():
+            value = float(np.floor(value + 1e-9) if model.integer[j] else value)
+            if value < node.ub[j]:
+                ub[int(j)] = value
+        plain = isinstance(child.cuts, tuple) and not child.cuts
+        cuts = [] if plain else batches(child.cuts, model, source, "branch", trusted=trusted)
+        if not (lb or ub or cuts):
+            return None
+        if _reconcile(lb, ub, node):
+            rows = cleaned(Rows.stack(cuts), node.lb, node.ub) if cuts else None
+            found.append(Branch(lb, ub, rows, child.data))
+    return found
+
+
+def _reconcile(lb: dict[int, float], ub: dict[int, float], node: Point) -> bool:
+    """Mend bounds that cross by rounding alone. False if they truly cross."""
+    for j, value in lb.items():
+        limit = ub.get(j, node.ub[j])
+        if value > limit:
+            if value == math.inf or value - limit > 1e-9 * max(1, abs(limit)):
+                return False
+            lb[j] = float(limit)
+    for j, value in ub.items():
+        if value < node.lb[j]:
+            if node.lb[j] - value > 1e-9 * max(1, abs(node.lb[j])):
+                return False
+            ub[j] = float(node.lb[j])
+    return True
+
+
+def _bounds(given: Any, model: Model, source: str) -> dict[int, float]:
+    if given is None:
+        return {}
+    try:
+        if not isinstance(given, Mapping):
+            raise ModelError(f"lb and ub must be mappings {{variable: bound}}, not {given!r:.60}")
+        values = floats(list(given.values()), "bounds")
+        if values.ndim != 1 or np.isnan(values).any():
+            raise ModelError(f"each bound must be a number and not NaN: {given!r:.60}")
+        return dict(zip(model._positions(list(given), "variables").tolist(), values.tolist()))
+    except ModelError as error:
+        raise CallbackError(f"{source} returned a bad child: {error}") from None
+
+
+def point(returned: Any, model: Model, source: str) -> Floats:
+    """A heuristic's point."""
+    try:
+        x = model._point(returned, "the point")
+        if np.isnan(x).any():
+            raise ModelError(f"{model.variable_name(int(np.isnan(x).argmax()))} is NaN or missing")
+    except ModelError as error:
+        raise CallbackError(f"{source} returned a bad point: {error}") from None
+    return x

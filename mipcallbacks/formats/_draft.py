@@ -14,6 +14,7 @@ from .._arrays import HUGE, Floats, Ints
 from .._parts import Linear, Quadratic
 from ..errors import ModelError
 from ..model import Model
+from ._names import originals
 from ._source import Source, show
 
 # Our writers spell out what these formats lack in terms that every solver reads, under these names.
@@ -89,6 +90,7 @@ class Draft:
         lb[binary], ub[binary] = np.maximum(lb[binary], 0), np.minimum(ub[binary], 1)
         quadratic = {r: terms.summed() for r, terms in sorted(self.quadratic.items())}
         kept = self._join_ranges(A, quadratic)
+        names = self._original_names()
         linear = kept.copy()
         linear[[*quadratic, *self.indicators]] = False
         self.places = np.where(linear, np.cumsum(linear) - 1, -1)
@@ -105,7 +107,7 @@ class Draft:
             self.sense,
             offset=self.offset,
             semicontinuous=_filled(n, 0, dict.fromkeys(self.semicontinuous, 1)),
-            names=list(self.index),
+            names=names,
             row_names=[label or f"r{k}" for k, label in enumerate(labels)] if any(labels) else None,
             name=self.name,
         )
@@ -137,6 +139,15 @@ class Draft:
         if name not in self.index:
             raise self.source.error(f"unknown variable {show(name)}", line)
         return self.index[name]
+
+    def _original_names(self) -> list[str]:
+        """Undo our writer's changes to the names of rows and sets; return the variables' names."""
+        original = originals(self.source)
+        self.row_names = [name and original.get(name, name) for name in self.row_names]
+        for sos in self.sos:
+            sos.name = sos.name and original.get(sos.name, sos.name)
+        names = [original.get(name, name) for name in self.index]
+        return names if not original or len(set(names)) == len(names) else list(self.index)
 
     def _join_ranges(self, A: sp.csr_array, quadratic: dict[int, Quadratic]) -> Any:
         """Fold the upper half of each two-sided row into its lower half; a mask of the rows that remain."""

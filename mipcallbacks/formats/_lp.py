@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from ..model import Model
 from ._draft import Draft, SosDraft, Terms, without_variable
-from ._lp_scanner import COMPARISONS, RESERVED, SECTIONS, Scanner, starts_name
+from ._lp_scanner import COMPARISONS, RESERVED, SECTIONS, Scanner
 from ._source import TOO_LARGE, Source, is_number, show
 
 _TITLE = re.compile(r"\s*\\\s*(?:Model |Problem name\s*:)(.*)")
@@ -53,6 +53,7 @@ class _Reader:
                 statement()
         if scanner.stack or scanner.refill() or scanner.heading:
             raise scanner.error("there is text after 'End'")
+        scanner.check_odd_names()
         for letter, (word, line) in self.fortran.items():
             if letter in draft.index:
                 cause = f"{show(word)} may be a number or a term in {letter}; use an E exponent or add spaces"
@@ -172,7 +173,8 @@ class _Reader:
                 if token != word:
                     stack.append(token)
                     continue
-                if state < _NUMBER and (token[0] in "0123456789." or token.lower() in RESERVED):
+                named = scanner.is_name(token)
+                if not named and state < _NUMBER and (token[0] in "0123456789." or token.lower() in RESERVED):
                     state, value = _NUMBER, value * self._coefficient(token)
                     continue
                 if token == "[" and state != _TERM:
@@ -180,9 +182,9 @@ class _Reader:
                     self._bracket(quadratic, self._finite(value), objective)
                     state, value = _TERM, 1.0
                     continue
-                if token == "*" and state == _NUMBER and starts_name(scanner.peek()):
+                if token == "*" and state == _NUMBER and scanner.is_name(scanner.peek()):
                     continue
-                if state == _TERM or not starts_name(token):
+                if state == _TERM or not named:
                     stack.append(token)
                     break
                 j = self._variable(token)
@@ -198,7 +200,7 @@ class _Reader:
     def _coefficient(self, token: str) -> float:
         """A number that `float` does not read. ``2d1`` is 20 before a name, and else 2 times d1."""
         scanner = self.scanner
-        before_name = bool(scanner.stack and starts_name(scanner.stack[-1]))
+        before_name = bool(scanner.stack and scanner.is_name(scanner.stack[-1]))
         if parts := _D_EXPONENT.fullmatch(token):
             mantissa, letter, sign, digits = parts.groups()
             if not sign and not before_name and digits[0] != "0":
@@ -219,7 +221,7 @@ class _Reader:
             value = factor
             while token in ("+", "-"):
                 value, token = -value if token == "-" else value, scanner.token()
-            if token and token[0] in "0123456789.":
+            if token and token[0] in "0123456789." and token not in scanner.odd:
                 value *= self._coefficient(token)
                 token = scanner.token()
                 token = scanner.token() if token == "*" else token
@@ -228,7 +230,7 @@ class _Reader:
             if token == "^":
                 if (power := scanner.token()) not in ("2", "2.0"):
                     raise scanner.unexpected(power, "the power 2")
-            elif token == "*" or starts_name(token):  # SCIP leaves out the star.
+            elif token == "*" or scanner.is_name(token):  # SCIP leaves out the star.
                 j = self._variable(scanner.token() if token == "*" else token)
             else:
                 raise scanner.unexpected(token, "* or ^ (a term in square brackets must be quadratic)")
@@ -247,7 +249,7 @@ class _Reader:
     def _variable(self, token: str) -> int:
         index = self.draft.index
         if token not in index:
-            if not starts_name(token) or token.lower() in RESERVED:
+            if not self.scanner.is_name(token):
                 raise self.scanner.unexpected(token, "a variable")
             index[token] = len(index)
         return index[token]
@@ -261,7 +263,7 @@ class _Reader:
         """``[number <=] variable [<= number]`` or ``variable free``."""
         scanner, sides = self.scanner, []
         token = scanner.peek()
-        if not starts_name(token) or token.lower() in RESERVED:
+        if not scanner.is_name(token):
             number = scanner.number()
             sides.append((_MIRRORED[self._comparison()], number))
         name, line = scanner.token(), scanner.line

@@ -44,14 +44,12 @@ _START = r"""(?:[^\W\d]|[!"#$%&(?@'`{}|~])"""
 _INDEX = r"\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\([^()]*\)"
 _DIGITS = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
 _LABEL = re.compile(r"((?:\[[^\[\]]*\]|[^:<>=\[])+):(?!:)(.*)")
-starts_name = re.compile(_START).match
-
-
-def _lexer(stops: str) -> re.Pattern[str]:
-    return re.compile(
-        rf"[0-9.]+,[0-9][0-9.,]*|{_DIGITS}(?:[eE][+-]?[0-9]+|[dD][+-]?[0-9]+(?![\w.]))?"
-        rf"|{_START}(?:{_INDEX}|[^{stops}*^<>=:\[\]])*|<->|->|<-(?=[^0-9.iI]|$)|[<>=]=|=[<>]|::|."
-    )
+_TOKEN = re.compile(
+    rf"[0-9.]+,[0-9][0-9.,]*|{_DIGITS}(?:[eE][+-]?[0-9]+|[dD][+-]?[0-9]+(?![\w.]))?"
+    rf"|{_START}(?:{_INDEX}|[^-+*^<>=:\[\]])*|<->|->|<-(?=[^0-9.iI]|$)|[<>=]=|=[<>]|::|."
+)
+_GUROBI_NAME = re.compile(r"(?![-+*/]|[0-9.]+,[0-9])(?:\[[^\[\]]*\]|[^<>=:^\[\]])+(?<![-+*])")
+_starts_name = re.compile(_START).match
 
 
 class Scanner:
@@ -64,7 +62,9 @@ class Scanner:
     heading
         The section that comes next, once this one is used up.
     gurobi
-        Gurobi wrote the file. It puts spaces round operators, and lets names hold + and -.
+        Gurobi wrote the file. It puts spaces round operators, and lets names be like ``a-b`` or ``1st``.
+    odd
+        Such names, with their first lines.
     """
 
     def __init__(self, source: Source, variables: dict[str, int]) -> None:
@@ -74,7 +74,7 @@ class Scanner:
         self.section = ""
         self.heading: str | None = None
         self.gurobi = any("LP format - for model browsing" in line for line in source.lines[:50])
-        self._lexer = _lexer("" if self.gurobi else r"+\-")
+        self.odd: dict[str, int] = {}
         self._lines = enumerate(source.lines, 1)
         self._rest: list[str] = []
         self._margin = 0
@@ -117,9 +117,24 @@ class Scanner:
 
     def split(self, word: str) -> str:
         """The first token of `word`; the others go back on the stack."""
-        tokens = self._lexer.findall(word)
+        tokens = _TOKEN.findall(word)
+        if len(tokens) > 1 and self.gurobi and _GUROBI_NAME.fullmatch(word):
+            self.odd.setdefault(word, self.line)
+            return word
         self.stack += tokens[:0:-1]
         return tokens[0]
+
+    def is_name(self, token: str) -> bool:
+        """Whether a variable may be called `token`."""
+        return token in self.odd or (_starts_name(token) is not None and token.lower() not in RESERVED)
+
+    def check_odd_names(self) -> None:
+        """Refuse ``x+y`` as a name if x and y are variables: someone may have edited Gurobi's file."""
+        for word, line in self.odd.items():
+            names = list(filter(_starts_name, _TOKEN.findall(word)))
+            if names and all(name in self.variables for name in names):
+                cause = f"{show(word)} may be a name or an expression; add spaces or rename the variable"
+                raise self.source.error(cause, line)
 
     def token(self) -> str:
         """The next token, or "" at the end of the section."""

@@ -1,7 +1,11 @@
-"""Models written in other modelling languages."""
+"""Models written in other modelling languages.
+
+`as_model` converts gurobipy and docplex models. The CVXPY solver is `mipcallbacks.frontends.cvxpy.Solver`.
+"""
 
 from __future__ import annotations
 
+import importlib
 import os
 from typing import Any
 
@@ -10,13 +14,47 @@ from ..model import Model
 
 __all__ = ["as_model"]
 
+_HINTS = {
+    ("cvxpy", "Problem"): "; call problem.solve(solver=mipcallbacks.frontends.cvxpy.Solver()) instead",
+    ("cplex", "Cplex"): "; write it as an LP file and pass the path",
+    ("pyscipopt", "Model"): "; write it as an MPS or LP file and pass the path",
+}
+
 
 def as_model(source: Any) -> Model:
-    """`source` as a `Model`."""
+    """`source` as a `Model`.
+
+    The variables of a gurobipy or docplex model keep their order, and the returned model's methods, its
+    callbacks and its result accept them and expressions in them. Later changes to `source` are not seen.
+
+    Parameters
+    ----------
+    source
+        A `Model` (returned as it is), the path of a file, a ``gurobipy.Model`` or a ``docplex.mp`` model.
+
+    Raises
+    ------
+    UnsupportedError
+        If `source` holds something that a `Model` cannot; the message names it.
+    """
     if isinstance(source, Model):
         return source
     if isinstance(source, (str, os.PathLike)):
         from ..formats import read
 
         return read(source)
-    raise ModelError(f"expected a Model or a path, not an object of type {type(source).__name__}")
+    ancestry = [(base.__module__.partition(".")[0], base.__name__) for base in type(source).__mro__]
+    for package in ("gurobipy", "docplex"):
+        if (package, "Model") in ancestry:
+            return importlib.import_module(f"._{package}", __name__).convert(source)
+    hint = next((_HINTS[base] for base in ancestry if base in _HINTS), "")
+    raise ModelError(
+        "the model must be a Model, a path, a gurobipy.Model or a docplex.mp Model, "
+        f"not an object of type {type(source).__name__}{hint}"
+    )
+
+
+def __getattr__(name: str) -> Any:
+    if name == "cvxpy":
+        return importlib.import_module(".cvxpy", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

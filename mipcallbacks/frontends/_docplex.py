@@ -1,0 +1,84 @@
+"""From a ``docplex.mp.model.Model`` to a `Model`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _lookup
+from ..model import Model
+from ._shared import of_variables, parts, refuse
+
+_LINEAR = ("LinearConstraint", "RangeConstraint")
+_OTHERS = {
+    "EquivalenceConstraint": "equivalence (also made by a constraint used as a value, or by != and if_then)",
+    "IfThenConstraint": "if_then constraint",
+    "NotEqualConstraint": "!= constraint",
+    "PwlConstraint": "piecewise-linear constraint",
+}
+
+
+def convert(source: Any) -> Model:
+    """The model that CPLEX would solve. Lazy constraints and user cuts become ordinary rows."""
+    refuse("docplex", list(_unsupported(source)))
+    variables = list(source.iter_variables())
+    n = len(variables)
+
+    def row_of(constraint: Any) -> tuple[_lookup.Expression, float, float]:
+        return _lookup.comparisons(constraint, n, None, f"the constraint {_label(constraint)}")[0]
+
+    linear = [row for row in source.iter_constraints() if type(row).__name__ in _LINEAR]
+    linear += [*source.iter_lazy_constraints(), *source.iter_user_cut_constraints()]
+    rows = list(map(row_of, linear))
+    indptr = np.cumsum([0, *(len(terms.indices) for terms, _, _ in rows)])
+    indices = np.array([j for terms, _, _ in rows for j in terms.indices], dtype=np.int64)
+    values = np.array([value for terms, _, _ in rows for value in terms.values], dtype=float)
+    start = next((solution for solution, _ in source.iter_mip_starts()), None)
+    model = of_variables(
+        _lookup.expression(source.objective_expr, n, None, "the objective"),
+        [variable.cplex_typecode for variable in variables],
+        [variable.lb for variable in variables],
+        [variable.ub for variable in variables],
+        A=sp.csr_array((values, indices, indptr), shape=(len(rows), n)),
+        row_lb=[lb for _, lb, _ in rows],
+        row_ub=[ub for _, _, ub in rows],
+        sense="max" if source.is_maximized() else "min",
+        names=_variable_names(variables),
+        row_names=[row.name or f"c{k}" for k, row in enumerate(linear, 1)],
+        name=source.name or "",
+        start=None
+        if start is None
+        else {variable.index: value for variable, value in start.iter_var_values()},
+    )
+    for row in source.iter_quadratic_constraints():
+        terms, lb, ub = row_of(row)
+        model.add_quadratic_row(*parts(terms, _label(row)), lb, ub, row.name)
+    for row in source.iter_indicator_constraints():
+        terms, lb, ub = row_of(row.linear_constraint)
+        model.add_indicator(row.binary_var, parts(terms, _label(row))[1], lb, ub, row.active_value, row.name)
+    for sos in source.iter_sos():
+        model.add_sos(sos.sos_type.value, list(sos.iter_variables()), sos.weights, sos.name)
+    return model
+
+
+def _variable_names(variables: list[Any]) -> list[str]:
+    """An unnamed variable is called as in docplex's LP files, but never takes a name that is in use."""
+    given = {variable.name for variable in variables}
+    spare = (f"x{j + 1}" if f"x{j + 1}" not in given else f"x{j + 1}#" for j in range(len(variables)))
+    return _lookup.distinct_names([variable.name or name for variable, name in zip(variables, spare)])
+
+
+def _unsupported(source: Any) -> Iterator[str]:
+    if source.has_multi_objective():
+        yield "several objectives (set_multi_objective)"
+    for row in source.iter_constraints():
+        kind = type(row).__name__
+        if kind not in (*_LINEAR, "QuadraticConstraint", "IndicatorConstraint"):
+            yield f"the {_OTHERS.get(kind, kind)} {_label(row)}"
+
+
+def _label(constraint: Any) -> str:
+    return repr(constraint.name) if constraint.name else f"at index {constraint.index}"

@@ -1,0 +1,152 @@
+"""A CVXPY solver for mixed-integer problems with PSD and second-order cones."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._parts import Cone, PsdBlock
+from ..errors import Error
+from ..formats._layout import restore
+from ..model import Model
+from ..result import Result, Status
+
+try:
+    from cvxpy import settings
+    from cvxpy.constraints import PSD, SOC
+    from cvxpy.error import SolverError
+    from cvxpy.reductions.solution import Solution, failure_solution
+    from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError("CVXPY is not installed: pip install 'mipcallbacks[cvxpy]'") from error
+
+__all__ = ["Solver"]
+
+_STATUSES = {
+    Status.OPTIMAL: settings.OPTIMAL,
+    Status.INFEASIBLE: settings.INFEASIBLE,
+    Status.UNBOUNDED: settings.UNBOUNDED,
+    Status.TIME_LIMIT: settings.USER_LIMIT,
+    Status.NODE_LIMIT: settings.USER_LIMIT,
+    Status.INTERRUPTED: settings.USER_LIMIT,
+    Status.NUMERICAL_ERROR: settings.OPTIMAL_INACCURATE,
+}
+
+
+class Solver(ConicSolver):
+    """Pass an instance to ``problem.solve(solver=...)``.
+
+    A limit gives the status ``user_limit`` with the best point, or `cvxpy.SolverError` if there is none
+    yet. There are no dual values. ``problem.solver_stats.extra_stats`` is the `Result`.
+
+    Parameters
+    ----------
+    backend
+        As in `mipcallbacks.solve`.
+    **options
+        Other arguments of `mipcallbacks.solve`, such as ``time_limit`` and ``gap``. Keywords given to
+        ``problem.solve`` override them; ``method`` can be given only here, since CVXPY keeps that word.
+    """
+
+    MIP_CAPABLE = True
+    BOUNDED_VARIABLES = True
+    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD]
+    MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
+
+    def __init__(self, backend: str = "auto", **options: Any) -> None:
+        super().__init__()
+        self._options = {"backend": backend, **options}
+
+    def name(self) -> str:
+        """The name that CVXPY shows."""
+        return "MIPCALLBACKS"
+
+    def import_solver(self) -> None:
+        """Nothing to import: a backend is loaded when it is used."""
+
+    def cite(self, data: Any) -> str:
+        """A BibTeX entry."""
+        return "@misc{mipcallbacks, title = {mipcallbacks}}"
+
+    def supports_quad_obj(self) -> bool:
+        """A quadratic objective need not become a cone."""
+        return True
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> Result:
+        """Solve the cone program that CVXPY has built."""
+        from .._solve import solve
+
+        options = self._options | {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
+        options["verbose"] = verbose or options.get("verbose", False)
+        cache = {} if solver_cache is None else solver_cache
+        try:
+            inspect.signature(solve).bind(None, **options)
+        except TypeError as error:
+            raise SolverError(f"{self.name()} {error}; its options are those of mipcallbacks.solve") from None
+        try:
+            model = _model(data)
+            if warm_start:
+                model.start = _start(data[settings.PARAM_PROB], cache.get(self.name()))
+            result = solve(model, **options)
+        except Error as error:
+            raise SolverError(f"{self.name()} failed: {error}") from error
+        cache[self.name()] = result.x
+        return result
+
+    def invert(self, solution: Result, inverse_data: Any) -> Any:
+        """The result in CVXPY's terms."""
+        status = _STATUSES[solution.status]
+        statistics = {
+            settings.SOLVE_TIME: solution.time,
+            settings.NUM_ITERS: solution.nodes,
+            settings.EXTRA_STATS: solution,
+        }
+        if status in settings.INF_OR_UNB:
+            return failure_solution(status, statistics)
+        if solution.objective is None:
+            cause = f"{solution.status} ({solution.message})" if solution.message else solution.status
+            raise SolverError(f"{self.name()} stopped with {cause} before it found a feasible point")
+        value = solution.objective + inverse_data[settings.OFFSET]
+        return Solution(status, value, {inverse_data[self.VAR_ID]: np.array(solution.x)}, {}, statistics)
+
+
+def _model(data: Any) -> Model:
+    """CVXPY asks for ``b - A x`` to lie in the zero, non-negative, second-order and PSD cones, in turn."""
+    program, sizes = data[settings.PARAM_PROB], data[ConicSolver.DIMS]
+    A, b, at = sp.csr_array(-data[settings.A]), np.asarray(data[settings.B], float), sizes.zero + sizes.nonneg
+    lb, ub = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)
+    row_ub = np.where(np.arange(at) < sizes.zero, -b[:at], math.inf)
+    model = Model(data[settings.C], A[:at], -b[:at], row_ub, lb, ub)
+    restore(model, None)
+    boolean, integer = ([int(k[0]) for k in part] for part in (program.x.boolean_idx, program.x.integer_idx))
+    model.integer[boolean + integer] = True
+    model.lb[boolean], model.ub[boolean] = np.maximum(model.lb[boolean], 0), np.minimum(model.ub[boolean], 1)
+    if data.get(settings.P) is not None:
+        model.set_quadratic_objective(data[settings.P] / 2)
+    for size in sizes.soc:
+        model.cones.append(Cone(sp.csr_array(A[at : at + size]), b[at : at + size]))
+        at += size
+    for order in sizes.psd:  # All of the matrix is given, and its symmetric part is meant.
+        span = slice(at, at + order * order)
+        entries = sp.hstack([sp.csr_array(b[span, None]), A[span]], format="coo")
+        i, j = np.divmod(entries.row, order)
+        model.psd_blocks.append(PsdBlock.of(order, entries.col - 1, i, j, entries.data / (1 + (i != j))))
+        at = span.stop
+    return model
+
+
+def _start(program: Any, previous: Any) -> Any:
+    """The variables' present values, and the previous solve's for those that CVXPY added."""
+    fits = previous is not None and len(previous) == program.x.size
+    start = np.array(previous) if fits else np.full(program.x.size, np.nan)
+    for variable in program.variables:
+        if variable.value is not None and not sp.issparse(variable.value):
+            at = program.var_id_to_col[variable.id]
+            start[at : at + variable.size] = np.ravel(variable.value, order="F")
+    return np.where(np.isfinite(start), start, np.nan) if np.isfinite(start).any() else None

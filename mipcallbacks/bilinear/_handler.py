@@ -1,0 +1,134 @@
+"""Enforces the quadratic rows of a `Lifting`: what both methods share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from .._rows import Rows
+from .._run import TOLERANCE, Run
+from ..callbacks import Child, Cuts, Handler, Node
+from ..cuts import intersection
+from ..errors import UnsupportedError
+from . import _branching
+from ._lifting import Lifting
+from ._options import Options
+from ._quadratics import Quadratics
+from ._relaxation import Relaxation
+from ._separation import Separator
+
+#: A half-line that starts beyond this is not split again to bound a relaxation.
+_HORIZON = 1e7
+_MOST_INTERSECTIONS = 50
+
+
+class ProductHandler(Handler):
+    """Accepts a point that satisfies the model's own rows, whatever the new variables hold."""
+
+    def __init__(self, run: Run, functions: Quadratics, separator: Separator) -> None:
+        self.run, self.functions, self.separator = run, functions, separator
+        self.lifting: Lifting = separator.lifting
+        self.options = run.option(Options)
+        self.integers = np.flatnonzero(self.lifting.integer)
+        self.relaxation: Relaxation | None = None
+        self._judged: tuple[Floats | None, Floats] = None, np.zeros(0)
+        self._last_box = b""
+        #: What `pressure` divided by.
+        self.scales = np.zeros(0)
+
+    def pressure(self, x: Floats) -> Floats:
+        """Each row's violation, and last the objective's error, as a signed multiple of what is allowed."""
+        if self._judged[0] is not x:
+            excess, scales, value = self.functions.measure(x)
+            error = value - self.lifting.offset - self.lifting.c @ x[: len(self.lifting.c)]
+            allowed = max(0.05 * self.run.options.gap, 1e-8) * max(abs(value), 0.01)
+            self.scales = np.append(scales * TOLERANCE / 2, allowed)
+            self._judged = x, np.append(excess, max(error, 0.0)) / self.scales
+        return self._judged[1]
+
+    def feasible(self, node: Node) -> bool:
+        return bool(np.abs(self.pressure(node.x)).max() <= 1)
+
+    def fractional(self, x: Floats) -> bool:
+        """Whether the solver has an integer variable to branch on."""
+        values = x[self.integers]
+        return bool(len(values) and np.abs(values - np.round(values)).max() > 1e-5)
+
+    def box(self, node: Node) -> tuple[Floats, Floats]:
+        """The node's bounds on the variables of the lifting."""
+        n = len(self.lifting.c)
+        return node.lb[:n], node.ub[:n]
+
+    def halves(self, j: int, theta: float, lb: Floats, ub: Floats) -> list[tuple[Floats, Floats]]:
+        """The two boxes of a split."""
+        left, right = ub.copy(), lb.copy()
+        left[j] = right[j] = theta
+        if self.lifting.integer[j]:
+            left[j] = min(max(math.floor(theta), lb[j]), ub[j] - 1)
+            right[j] = left[j] + 1
+        return [(lb, left), (right, ub)]
+
+    def intersection_cuts(self, node: Node) -> Rows:
+        """Intersection cuts from the vertex of our own LP at the node's bounds, once for each node."""
+        lb, ub = self.box(node)
+        key = lb.tobytes() + ub.tobytes()
+        mode = self.options.intersection_cuts
+        if mode == "off" or node.depth is None or key == self._last_box or (mode == "root" and node.depth):
+            return Rows.empty()
+        self._last_box = key
+        self.relaxation = relaxation = self.relaxation or Relaxation(self.run, self.lifting, self.separator)
+        squares = self.separator.squares
+        relaxation.load(lb, ub, more=self.separator.gradients(np.arange(len(squares)), node.x[squares[:, 1]]))
+        x = relaxation.vertex()
+        if x is None:
+            return Rows.empty()
+        products = self.lifting.products[self.lifting.nonconvex]
+        error = np.abs(x[products[:, 0]] - x[products[:, 1]] * x[products[:, 2]])
+        order = np.argsort(-error, kind="stable")[:_MOST_INTERSECTIONS]
+        products = products[order[error[order] > _branching.EPSILON]]
+        columns = np.unique(products)
+        tableau = relaxation.lp.tableau(columns) if len(products) else None
+        if tableau is None:
+            return Rows.empty()
+        cone = intersection.Corner(tableau.slacks, tableau.shifts, columns, tableau.rates, tableau.fixed, tableau.free)
+        return intersection.separate(products, x, lb, ub, cone)
+
+    def unbounded(self, node: Node) -> Cuts | Sequence[Child] | bool:
+        lifting, (lb, ub) = self.lifting, self.box(node)
+        assert node.ray is not None
+        x, ray = node.x, node.ray
+        cuts = [*self.separator.against_ray(x, ray), self.separator.envelope(lb, ub, np.ones(2 * len(lb), bool))]
+        slopes = [rows.activity(ray) / np.maximum(rows.largest(), 1e-100) for rows in cuts]
+        if any((np.where(rows.ub < math.inf, s, -s) > 1e-8).any() for rows, s in zip(cuts, slopes)):
+            return cuts
+        k, i, j = lifting.products.T
+        drift = np.abs(ray[k] - x[i] * ray[j] - x[j] * ray[i]) + np.abs(ray[i] * ray[j])
+        loose = (drift > 1e-9) & (lifting.needs > 0)
+        if not loose.any() or self.functions.recedes(x, ray):
+            return True
+        factors = np.union1d(i[loose & lifting.nonconvex], j[loose & lifting.nonconvex])
+        factors = factors[np.isinf(ub - lb)[factors]]
+        if not len(factors):
+            return None
+        starts = np.maximum(np.maximum(lb, -ub), 0.0)[factors]
+        variable = int(factors[starts.argmin()])
+        if starts.min() > _HORIZON:
+            original, own = self.run.original, lifting.origin(variable)
+            name = original.variable_name(own) if own < original.num_variables else "a rank-one block's diagonal"
+            raise UnsupportedError(
+                f"the relaxation is unbounded, and no bound can be derived for {name}, which is in a "
+                f"nonconvex term; give {name} finite bounds"
+            )
+        upwards = lb[variable] >= 0
+        theta = _branching.inside(0.0, lb[variable], ub[variable])
+        theta *= 30 + abs(theta)
+        near, far = self.halves(variable, theta, lb, ub)[:: 1 if upwards else -1]
+        return [Child({variable: low[variable]}, {variable: high[variable]}) for low, high in (far, near)]
+
+
+def audible(found: list[Rows], x: Floats) -> list[Rows]:
+    """Cuts that `x` barely violates, scaled up until a solver can see it."""
+    return [rows.scaled(np.clip(1e-5 / np.maximum(rows.violation(x), 1e-12), 1, 1e4)) for rows in found if len(rows)]

@@ -1,0 +1,66 @@
+"""Chooses who enforces a model's quadratic parts, and sets the plan up for it."""
+
+from __future__ import annotations
+
+import math
+
+from .._plan import Plan
+from .._rows import Rows
+from .._run import Run
+from ._curvature import row_is_convex
+from ._paper import PaperHandler
+from ._quadratics import quadratic_rows
+from ._root import Empty, Root
+from ._tuned import TunedHandler
+
+
+def prepare(run: Run, plan: Plan) -> None:
+    """Replace the quadratic objective, quadratic rows and products by rows and a handler, or leave them."""
+    vendor_may = run.alone and not run.original.factors and "outer" not in (plan.tree, run.options.tree)
+    if run.method == "native" or (run.method == "auto" and vendor_may and _vendor_can(run, plan)):
+        run.route = "native"
+        return
+    try:
+        root = Root(run, plan)
+        if run.method == "paper":
+            _paper(root, plan)
+        else:
+            _ours(root, plan, vendor_may)
+    except Empty:
+        run.raise_bound(math.inf)
+
+
+def _vendor_can(run: Run, plan: Plan) -> bool:
+    if plan.model.psd_blocks:
+        return False
+    return run.capabilities.nonconvex or all(map(row_is_convex, quadratic_rows(plan.model)))
+
+
+def _paper(root: Root, plan: Plan) -> None:
+    root.prepare_paper()
+    root.lifting.install(plan, Rows.empty())
+    plan.handlers.append(PaperHandler(root.run, root.functions, root.separator))
+    plan.tuning.cuts, plan.tuning.strong_branching = "aggressive", True
+    if root.options.intersection_cuts != "off":
+        plan.tuning.presolve = False
+
+
+def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
+    run, lifting = root.run, root.lifting
+    root.prepare()
+    if run.bound >= run.threshold:
+        return
+    ray = root.unbounded_ray()
+    if ray is not None:
+        plan.search = lambda: ray
+        return
+    spatial = lifting.nonconvex.any()
+    if spatial and vendor_may and run.capabilities.nonconvex and not run.capabilities.branching and run.bound > -math.inf:
+        # The solver's own spatial search is the only one in its tree. It gets our bounds and incumbent.
+        plan.model.lb, plan.model.ub = lifting.lb[: lifting.size].copy(), lifting.ub[: lifting.size].copy()
+        return
+    lifting.install(plan, root.rows())
+    if not root.is_milp:
+        plan.handlers.append(TunedHandler(root))
+    if spatial and not lifting.integer.any() and root.alone:
+        plan.tuning.heuristics, plan.tuning.cuts = False, "off"

@@ -1,0 +1,252 @@
+"""From quadratic rows to a `Lifting`: term by term as in the paper, or by the shape of each row."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints
+from .._parts import Quadratic, QuadraticRow
+from .._rows import Rows
+from . import _curvature
+from ._lifting import ABOVE, BELOW, BOTH, Lifting
+from ._quadratics import Quadratics
+
+#: A factor whose natural size is outside this range is replaced by a scaled copy.
+_SMALL, _LARGE = 1 / 32, 512.0
+#: The most binaries that may stand for one factor.
+_MOST_BITS = 5
+
+
+def natural_sizes(functions: Quadratics, rows: Rows, lb: Floats, ub: Floats) -> Floats:
+    """For each variable 1, or the power of two that it should be divided by before it is multiplied.
+
+    An LP's absolute tolerance swallows a product of tiny factors, and cannot hold one of huge factors. The
+    sizes are those that balance the terms of each row, in the least squares of their logarithms.
+    """
+    n, top = functions.size, len(functions.parts)
+    reach = np.maximum(np.abs(lb), np.abs(ub))
+    if ((reach >= _SMALL) & (reach <= _LARGE) | (reach == 0))[functions.nonlinear].all():
+        return np.ones(n)
+    limits = np.concatenate([functions.lb, functions.ub, rows.lb, rows.ub])
+    numbers = [np.arange(top - 1)] * 2 + [top + np.arange(len(rows))] * 2
+    owner = np.concatenate([functions.owner, top + np.repeat(np.arange(len(rows)), rows.lengths), *numbers])
+    first = np.concatenate([functions.first, rows.indices, np.full(len(limits), n)])
+    second = np.append(functions.second, np.full(len(rows.indices) + len(limits), n))
+    values = np.abs(np.concatenate([functions.values, rows.values, limits]))
+    kept = (values > 0) & (values < np.inf)
+    owner, first, second, logs = owner[kept], first[kept], second[kept], np.log2(values[kept])
+    bounded = (reach > 0) & (reach < np.inf)
+    anchor = np.log2(np.where(bounded, reach, 1.0))
+    # Bounds are often far looser than the values, so they count for little.
+    pull = np.where(bounded, 0.25, 0.01)
+    ends, size = np.append(first, second), np.append(anchor, 0.0)
+    per_row, per_column = np.maximum(np.bincount(owner), 1), np.bincount(ends, minlength=n + 1)[:n]
+    for _ in range(40):
+        terms = logs + size[first] + size[second]
+        excess = terms - (np.bincount(owner, terms) / per_row)[owner]
+        total = np.bincount(ends, np.tile(excess, 2), n + 1)[:n] + pull * (size[:n] - anchor)
+        size[:n] -= 0.6 * total / (per_column + pull)
+    sizes = np.exp2(np.round(np.where(bounded, np.clip(size[:n], anchor - 12, anchor), size[:n])))
+    small = (sizes < _SMALL) & ((reach < 8 * _SMALL) | ~bounded)
+    return np.where(small | (sizes > _LARGE), sizes, 1.0)
+
+
+class Reformulation:
+    """Writes the functions of a model into a `Lifting`.
+
+    Parameters
+    ----------
+    scale
+        From `natural_sizes`.
+    least
+        The least value of a linear form over the linear rows. With it, convex parts are recognised.
+    """
+
+    def __init__(
+        self, lifting: Lifting, scale: Floats, least: Callable[[Ints, Floats], float] | None = None
+    ) -> None:
+        self.lifting, self._least = lifting, least
+        self._scale = np.where(lifting.integer, 1.0, scale)
+        self._sizes = self._scale.tolist()
+        self._binary: Bools = lifting.integer & (lifting.lb >= 0) & (lifting.ub <= 1)
+        self._links: list[tuple[Quadratic, dict[int, float]]] = []
+        self.cones: list[tuple[Ints, Floats]] = []
+
+    def write(self, functions: Quadratics, check: Callable[[], object]) -> None:
+        """Add every function; `check` is called now and then."""
+        lifting, last = self.lifting, len(functions.parts) - 1
+        left = [at for at, row in enumerate(functions.parts) if at == last or not self._defines(at, row)]
+        for at in left:
+            check()
+            row = functions.parts[at]
+            if at < last and self._is_cone(row):
+                continue
+            entries = self._linearised(at, row)
+            if at < last:
+                lifting.add_row(entries, row.lb, row.ub)
+                continue
+            self._link()
+            lifting.commit()
+            lifting.c[list(entries)] = list(entries.values())
+
+    def _factor(self, j: int) -> int:
+        return j if self._sizes[j] == 1 else self.lifting.form([j], [1 / self._sizes[j]])
+
+    def _defines(self, at: int, row: QuadraticRow) -> bool:
+        """Take a row ``x[k] == x[i] x[j]`` as the product itself."""
+        quadratic, linear = row.quadratic, row.linear
+        if not (row.lb == row.ub == 0 and len(quadratic.values) == len(linear.values) == 1):
+            return False
+        k, i, j = int(linear.indices[0]), int(quadratic.first[0]), int(quadratic.second[0])
+        plain = quadratic.values[0] == -linear.values[0] and self._sizes[i] == self._sizes[j] == 1
+        if not plain or k in (i, j) or (i, j) in self.lifting.known:
+            return False
+        self.lifting.terms.append((at, self.lifting.product(i, j, BOTH, variable=k), quadratic.values[0]))
+        return True
+
+    def _is_cone(self, row: QuadraticRow) -> bool:
+        quadratic = row.quadratic
+        if self._least is None or row.lb == row.ub or not len(quadratic.values):
+            return False
+        if (self._binary[quadratic.first] | self._binary[quadratic.second]).all():
+            return False
+        cone = _curvature.cone_of(row, self._scale)
+        if cone is None or _curvature.row_is_convex(row):
+            return False
+        variables, F = cone
+        for sign in (1.0, -1.0):
+            if self._least(variables, sign * F[0, :-1]) + sign * F[0, -1] >= -1e-11:
+                self.cones.append((variables, sign * F))
+                return True
+        return False
+
+    def _linearised(self, at: int, row: QuadraticRow) -> dict[int, float]:
+        lifting = self.lifting
+        entries = defaultdict(float, zip(row.linear.indices.tolist(), row.linear.values.tolist()))
+        rising = (BELOW if row.ub < math.inf else 0) | (ABOVE if row.lb > -math.inf else 0)
+        falling = (ABOVE if row.ub < math.inf else 0) | (BELOW if row.lb > -math.inf else 0)
+        for i, j, value in self._terms(row):
+            if i == j and i < lifting.size and self._binary[i]:
+                entries[i] += value
+                continue
+            product = lifting.product(i, j, rising if value > 0 else falling)
+            lifting.terms.append((at, product, value))
+            entries[lifting.column(product)] += value
+        return entries
+
+    def _terms(self, row: QuadraticRow) -> Iterator[tuple[int, int, float]]:
+        """Terms that sum to the row's quadratic: squares of linear forms where that is the tighter way."""
+        i, j, values = row.quadratic.first, row.quadratic.second, row.quadratic.values
+        plain = np.ones(len(i), dtype=bool)
+        if self._least is not None and (i == j).any() and (i != j).any():
+            for part in _curvature.components(i, j):
+                block = Quadratic(i[part], j[part], values[part])
+                squares = self._squares(block, row) if len(part) > 2 else None
+                if squares:
+                    plain[part] = False
+                    self._links.append((block, squares))
+                    yield from ((y, y, weight) for y, weight in squares.items())
+        for p, q, value in zip(i[plain].tolist(), j[plain].tolist(), values[plain].tolist()):
+            yield self._factor(p), self._factor(q), value * self._sizes[p] * self._sizes[q]
+
+    def _squares(self, block: Quadratic, row: QuadraticRow) -> dict[int, float] | None:
+        """A definite block as ``{form: weight of its square}``, if it is convex or of low rank."""
+        i, j = block.first, block.second
+        if not (i == j).any():
+            return None
+        sign = float(np.sign(block.values[i == j][0]))
+        found = _curvature.squares(i, j, sign * block.values)
+        if found is None:
+            return None
+        variables, factor = found
+        convex = (row.lb == -math.inf) if sign > 0 else (row.ub == math.inf)
+        if not convex and 2 * len(factor) > len(variables):
+            return None
+        if (self._binary[i] | self._binary[j]).all() and (not convex or len(i) <= 6 * len(variables)):
+            return None
+        squares: dict[int, float] = defaultdict(float)
+        for weights in factor:
+            scaled = weights * self._scale[variables]
+            lead = scaled[np.argmax(np.abs(scaled) >= np.abs(scaled).max() * (1 - 1e-9))]
+            # Rounding lets the same form be shared by several rows.
+            tidy = [float(f"{weight:.15g}") for weight in weights / lead]
+            squares[self.lifting.form(variables.tolist(), tidy)] += sign * lead * lead
+        return squares
+
+    def _link(self) -> None:
+        """Where the terms of a factorised block exist anyway, say that both forms of it agree."""
+        lifting, sizes = self.lifting, self._sizes
+        for block, squares in self._links:
+            pairs = list(zip(block.first.tolist(), block.second.tolist()))
+            if all(pair in lifting.known and sizes[pair[0]] == sizes[pair[1]] == 1 for pair in pairs):
+                entries: dict[int, float] = defaultdict(float)
+                terms = [*zip(pairs, block.values.tolist()), *(((y, y), -w) for y, w in squares.items())]
+                for pair, value in terms:
+                    if pair in lifting.known:
+                        entries[lifting.column(lifting.product(*pair, 0, BOTH))] += value
+                    else:
+                        entries[pair[0]] += value
+                lifting.add_row(entries, 0.0, 0.0)
+
+
+def mark_extreme(lifting: Lifting, functions: Quadratics) -> None:
+    """Make binary each variable in [0, 1] that is at a bound in some optimal point.
+
+    It is one that occurs in a single inequality or in the objective alone, and concavely there: moving it
+    to the better of its bounds harms nothing.
+    """
+    n, first, second = functions.size, functions.first, functions.second
+    lb, ub = np.append(functions.lb, -np.inf), np.append(functions.ub, 0.0)
+    owner = np.tile(functions.owner, 2)
+    places = np.unique(np.append(first, second) * len(lb) + owner)
+    variables, rows = np.divmod(places[places < n * len(lb)], len(lb))
+    two_sided = (lb > -np.inf) & (ub < np.inf)
+    free = np.bincount(variables, 1 + two_sided[rows], n) == 1
+    free[lifting.rows.indices] = False
+    convex = (first == second) & (first < n) & ((functions.values > 0) == (ub < np.inf)[functions.owner])
+    free[first[convex]] = False
+    lifting.integer |= free & functions.nonlinear & (lifting.lb == 0) & (lifting.ub == 1)
+
+
+def expand(lifting: Lifting) -> bool:
+    """Make all nonconvex products exact by writing a factor of each in binaries, if that is possible.
+
+    With ``x = base + sum w b`` the product ``x y`` is ``base y + sum w (b y)``. A row of the model that
+    already says so is used as it stands.
+    """
+    rows, binary = lifting.rows, lifting.binary
+    width = lifting.ub - lifting.lb
+    small = lifting.integer & (width < 2**_MOST_BITS)
+    cost = np.where(small, np.ceil(np.log2(np.where(small, width, 0) + 1)), np.inf)
+    stated: dict[int, tuple[float, dict[int, float]]] = {}
+    others = rows.reduce(np.add, 1.0 * ~binary[rows.indices])
+    for indices, values, level, _ in rows.select((rows.lb == rows.ub) & (others == 1)).lists():
+        j, own = next((j, value) for j, value in zip(indices, values) if not binary[j])
+        if own and len(indices) - 1 <= min(cost[j], 2 * _MOST_BITS):
+            stated[j] = level / own, {b: -value / own for b, value in zip(indices, values) if b != j}
+            cost[j] = len(indices) - 1
+    wanted = np.flatnonzero(lifting.nonconvex)
+    _, i, j = lifting.products[wanted].T
+    moderate = np.maximum(-lifting.lb, lifting.ub) <= 1e4
+    costs = np.where(moderate[j], cost[i], np.inf), np.where(moderate[i], cost[j], np.inf)
+    if not len(wanted) or np.isinf(np.minimum(*costs)).any():
+        return False
+    swap = costs[1] < costs[0]
+    for at, x, y in zip(wanted.tolist(), np.where(swap, j, i).tolist(), np.where(swap, i, j).tolist()):
+        if x not in stated:
+            stated[x] = lifting.lb[x], lifting.bits(x)
+        base, weights = stated[x]
+        entries: dict[int, float] = defaultdict(float, {y: base})
+        entries[lifting.column(at)] -= 1.0
+        for bit, weight in weights.items():
+            sides = int(lifting.needs[at])
+            flipped = sides if weight > 0 or sides == BOTH else BOTH ^ sides
+            entries[lifting.column(lifting.product(bit, y, flipped))] += weight
+        lifting.add_row(entries, 0.0, 0.0)
+        lifting.release(at)
+    lifting.commit()
+    return True

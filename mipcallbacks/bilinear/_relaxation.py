@@ -1,0 +1,169 @@
+"""Our own copy of the LP relaxation, for what a solver's callback does not offer: other objectives."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._lp import BASIC, LpStatus
+from .._rows import Rows
+from .._run import Run
+from ._lifting import Lifting
+from ._separation import Separator
+
+
+def balanced(rows: Rows) -> Rows:
+    """Rows whose coefficients are all small, scaled up to the LP's absolute tolerance."""
+    largest = rows.largest()
+    return rows.scaled(1 / np.where((largest > 0) & (largest < 1), largest, 1.0))
+
+
+class Relaxation:
+    """The lifted rows, then global cuts, then the rows of the present box.
+
+    Attributes
+    ----------
+    cuts
+        The cuts that are in the LP and hold in the whole search.
+    rays
+        Directions in which the LP was found to be unbounded.
+    """
+
+    def __init__(self, run: Run, lifting: Lifting, separator: Separator) -> None:
+        self.run, self.lifting, self.separator = run, lifting, separator
+        self.lp = run.lp(lifting.c, balanced(lifting.rows), lifting.lb, lifting.ub)
+        self.cuts = Rows.empty()
+        self.rays: list[Floats] = []
+        self._base = len(lifting.rows)
+        self._solved = False
+
+    def load(self, lb: Floats, ub: Floats, *, limit: float = math.inf, more: Rows | None = None) -> None:
+        """Move to a box, with the objective at most `limit`."""
+        lp, lifting = self.lp, self.lifting
+        basis = lp.basis() if self._solved else None
+        before = len(lp.rows)
+        lp.delete_rows(np.arange(self._base + len(self.cuts), before))
+        batches = [self.separator.envelope(lb, ub), *([] if more is None else [more])]
+        if limit < math.inf and lifting.c.any():
+            batches.append(balanced(Rows.of(lifting.c[None], ub=limit - lifting.offset)))
+        lp.add_rows(Rows.stack(batches))
+        lp.set_bounds(lb, ub)
+        if basis is not None and len(lp.rows) == before:
+            lp.set_basis(basis)
+        self._solved = False
+
+    def solve(self) -> LpStatus:
+        """Minimise the objective."""
+        self.lp.set_objective(self.lifting.c)
+        status = self.lp.solve()
+        self._solved = status is LpStatus.OPTIMAL
+        self.run.counts["relaxation LPs"] += 1
+        return status
+
+    def vertex(self) -> Floats | None:
+        """An optimal vertex, if there is one."""
+        return self.lp.x if self.solve() is LpStatus.OPTIMAL else None
+
+    def strengthen(self, lb: Floats, ub: Floats, rounds: int) -> tuple[float, Floats | None]:
+        """Solve the root's LP with rounds of cuts, keep the tight ones, and return its value and point."""
+        lp, separator, run = self.lp, self.separator, self.run
+        self.load(lb, ub)
+        first = len(lp.rows)
+        values: list[float] = []
+        x = None
+        for _ in range(rounds + 100):
+            status = self.solve()
+            if status is LpStatus.INFEASIBLE:
+                return math.inf, None
+            if status is LpStatus.OPTIMAL:
+                x = lp.x
+                values.append(lp.objective + self.lifting.offset)
+                goal = min(run.cutoff - values[0], abs(values[0]) + 1e-3)
+                stalled = len(values) > 3 and values[-1] - values[-4] <= 3e-3 * goal
+                if stalled or len(values) > rounds or values[-1] >= run.cutoff:
+                    break
+                found = separator.convex_cuts(x, 1e-7, 1e-6) + separator.strong_cuts(x, lb, ub, local=False)
+            elif status is LpStatus.UNBOUNDED and (ray := lp.ray()) is not None:
+                found = separator.against_ray(np.clip(0.0, lb, ub), ray)
+                self.rays += [] if found else [ray]
+            else:
+                break
+            if not found:
+                break
+            for rows in found:
+                run.cuts[rows.kind] += len(rows)
+            lp.add_rows(balanced(Rows.stack(found)))
+        positions = np.append(self._base + np.arange(len(self.cuts)), np.arange(first, len(lp.rows)))
+        if self._solved:
+            positions = positions[lp.basis().rows[positions] != BASIC]
+        self.cuts = lp.rows.select(positions)
+        lp.delete_rows(np.arange(self._base, len(lp.rows)))
+        lp.add_rows(self.cuts)
+        self._solved = False
+        return (values[-1], x) if values else (-math.inf, None)
+
+    def tighten(self, lb: Floats, ub: Floats, columns: Ints, iterations: float) -> tuple[Floats, Floats] | None:
+        """Minimise and maximise each of `columns` over the loaded LP, within a number of simplex iterations.
+
+        A bound that some point met on the way attains is skipped. None means that the LP is infeasible.
+        """
+        lp, integer = self.lp, self.lifting.integer
+        lb, ub = lb.copy(), ub.copy()
+        stop = lp.iterations + iterations
+        width = ub[columns] - lb[columns]
+        margin = np.where(np.isfinite(width), 1e-2 * width + 1e-9, 0.0)
+        ends = np.array([lb[columns] + margin, -ub[columns] + margin])
+        pending = np.tile(width > 1e-7, (2, 1))
+        if self._solved:
+            at = lp.x[columns]
+            pending &= np.array([at, -at]) > ends
+        for place, j in enumerate(columns.tolist()):
+            for side, sign in enumerate((1.0, -1.0)):
+                if not pending[side, place] or (lp.iterations > stop and ends[side, place] > -math.inf):
+                    continue
+                c = np.zeros(len(lb))
+                c[j] = sign
+                status = self._minimise(c, lb, ub)
+                if status is LpStatus.INFEASIBLE:
+                    return None
+                if status is not LpStatus.OPTIMAL:
+                    continue
+                x = lp.x
+                pending &= np.array([x[columns], -x[columns]]) > ends
+                if not pending[side, place]:
+                    continue
+                value = sign * x[j] - self._slack(x, lb, ub) - 1e-7 * abs(x[j]) - 1e-8
+                value = math.ceil(value - 1e-5) if integer[j] else value
+                if side:
+                    ub[j] = min(ub[j], -value)
+                else:
+                    lb[j] = max(lb[j], value)
+                if lb[j] > ub[j]:
+                    return None
+                lp.set_bounds(lb, ub)
+        self._solved = False
+        return lb, ub
+
+    def _minimise(self, c: Floats, lb: Floats, ub: Floats) -> LpStatus:
+        lp = self.lp
+        lp.set_objective(c)
+        for _ in range(10):
+            self.run.counts["tightening LPs"] += 1
+            status = lp.solve(primal=True)
+            if status is not LpStatus.UNBOUNDED or (ray := lp.ray()) is None:
+                break
+            found = self.separator.against_ray(np.clip(0.0, lb, ub), ray)
+            if not found:
+                self.rays.append(ray)
+                del self.rays[:-50]
+                break
+            lp.add_rows(Rows.stack(found))
+        return status
+
+    def _slack(self, x: Floats, lb: Floats, ub: Floats) -> float:
+        """What the optimum could still lose to reduced costs of the wrong sign, which solvers tolerate."""
+        reduced = self.lp.reduced_costs()
+        room = np.where(reduced > 0, x - lb, ub - x)
+        return float(np.abs(reduced) @ np.where(np.isfinite(room), np.maximum(room, 0.0), 0.0))

@@ -1,0 +1,192 @@
+"""What happens before the search: reformulation, bounds, root cuts and first incumbents."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._lp import LinearProgram, LpStatus
+from .._plan import Outcome, Plan
+from .._rows import Rows
+from .._run import Run
+from ..result import Status
+from ._curvature import Cones
+from ._lifting import BOTH, Lifting
+from ._local import LocalSearch
+from ._options import Options
+from ._propagation import Propagator
+from ._quadratics import Quadratics
+from ._reformulation import Reformulation, expand, mark_extreme, natural_sizes
+from ._relaxation import Relaxation, balanced
+from ._separation import Separator
+from ._strengthening import ProductMatrices, RowProducts
+
+_PASSES, _CUT_ROUNDS = 8, 30
+#: Simplex iterations for one pass of bound tightening, times the number of nonzeros in the LP.
+_TIGHTENING_WORK = 3e7
+
+
+class Empty(Exception):
+    """No feasible point beats the incumbent."""
+
+
+class Root:
+    """A plan's quadratic parts, made ready for a search. The plan itself is left as it is."""
+
+    separator: Separator
+    propagator: Propagator
+
+    def __init__(self, run: Run, plan: Plan) -> None:
+        self.run, self.options, self._rows = run, run.option(Options), plan.rows()
+        model = plan.model
+        #: No other class or callback has a say in what is feasible or optimal.
+        self.alone = run.alone and not run.original.factors
+        self.functions = Quadratics(model)
+        self.lifting = Lifting(model, self._rows, model.lb, model.ub)
+        self.relaxation: Relaxation | None = None
+        self.local: LocalSearch | None = None
+        self.cones: Cones | None = None
+        self._propagate(rebuild=True)
+
+    def _propagate(self, *, rebuild: bool = False) -> None:
+        lifting = self.lifting
+        if rebuild:
+            self.propagator = Propagator(lifting.rows, lifting.c, lifting.products, lifting.integer)
+        # Until the objective is lifted, its linear part says nothing.
+        lifted = len(lifting.products) or self.cones is not None
+        limit = self.run.cutoff - lifting.offset if lifted else math.inf
+        self._adopt(self.propagator.tighten(lifting.lb, lifting.ub, limit, 15))
+
+    def _adopt(self, box: tuple[Floats, Floats] | None) -> None:
+        if box is None:
+            raise Empty
+        self.lifting.lb, self.lifting.ub = box
+
+    @cached_property
+    def _linear(self) -> LinearProgram:
+        n = self.functions.size
+        return self.run.lp(np.zeros(n), balanced(self._rows), self.lifting.lb[:n], self.lifting.ub[:n])
+
+    def _least(self, variables: Ints, weights: Floats) -> float:
+        """The least value of a linear form over the linear rows; by the bounds alone if that is not negative."""
+        variables, weights = variables[weights != 0], weights[weights != 0]
+        least = float(weights @ np.where(weights > 0, self.lifting.lb[variables], self.lifting.ub[variables]))
+        if least >= 0 or not len(self._rows):
+            return least
+        self._linear.set_objective(np.bincount(variables, weights, self.functions.size))
+        return self._linear.objective if self._linear.solve(primal=True) is LpStatus.OPTIMAL else least
+
+    def _reformulate(self, *, by_shape: bool) -> None:
+        lifting = self.lifting
+        scale = natural_sizes(self.functions, self._rows, lifting.lb, lifting.ub)
+        writer = Reformulation(lifting, scale, self._least if by_shape else None)
+        writer.write(self.functions, self.run.remaining)
+        if writer.cones:
+            self.cones = Cones(writer.cones, self.functions.size)
+            lifting.rows = Rows.stack([lifting.rows, self.cones.outline()])
+        self._propagate(rebuild=True)
+        self.separator = Separator(lifting, self.cones)
+
+    def _factors(self) -> Ints:
+        """The variables whose bounds shape the relaxation."""
+        lifting = self.lifting
+        factors = np.unique(lifting.products[lifting.nonconvex, 1:])
+        return factors[~lifting.binary[factors]]
+
+    def _find_missing_bounds(self) -> None:
+        for _ in range(3):
+            lifting, factors = self.lifting, self._factors()
+            missing = factors[np.isinf(lifting.ub - lifting.lb)[factors]]
+            if not len(missing):
+                return
+            relaxation = Relaxation(self.run, lifting, self.separator)
+            relaxation.load(lifting.lb, lifting.ub, more=self.separator.first_gradients(lifting.lb, lifting.ub))
+            self._adopt(relaxation.tighten(lifting.lb, lifting.ub, missing, 0))
+            relaxation.lp.close()
+            self._propagate()
+            if np.isinf(lifting.ub - lifting.lb)[missing].all():
+                return
+
+    def prepare_paper(self) -> None:
+        """The paper's reformulation, with the finite bounds that it takes for granted."""
+        lifting = self.lifting
+        self._reformulate(by_shape=False)
+        self._find_missing_bounds()
+        lifting.uses[:] = BOTH
+        self.separator = Separator(lifting)
+
+    def prepare(self) -> None:
+        """Our reformulation, strengthened until that stops paying."""
+        lifting, options, functions = self.lifting, self.options, self.functions
+        if self.alone and options.expansion:
+            mark_extreme(lifting, functions)
+        self._reformulate(by_shape=options.convexity)
+        self._find_missing_bounds()
+        if options.expansion and expand(lifting):
+            self._propagate(rebuild=True)
+        spatial = lifting.nonconvex.any()
+        rlt = RowProducts(lifting, self._rows) if spatial and options.rlt else None
+        matrices = ProductMatrices(lifting) if spatial and options.eigenvector_cuts else None
+        self.separator = Separator(lifting, self.cones, rlt, matrices)
+        if spatial:
+            self._propagate(rebuild=True)
+        lifting.rows = Rows.stack([lifting.rows, self.separator.first_gradients(lifting.lb, lifting.ub)])
+        if self.is_milp:
+            return
+        if options.local_search:
+            self.local = LocalSearch(self.run, functions, self._rows, lifting.integer[: functions.size])
+        self.relaxation = Relaxation(self.run, lifting, self.separator)
+        self._strengthen(self.relaxation)
+
+    @property
+    def is_milp(self) -> bool:
+        """Whether the McCormick rows alone describe the model."""
+        return self.cones is None and bool((self.lifting.exact | (self.lifting.needs == 0)).all())
+
+    def _strengthen(self, relaxation: Relaxation) -> None:
+        run, lifting = self.run, self.lifting
+        stated = run.plan.model
+        last = -math.inf
+        for count in range(_PASSES):
+            value, x = relaxation.strengthen(lifting.lb, lifting.ub, _CUT_ROUNDS)
+            run.raise_bound(value)
+            if self.local is not None and value < run.threshold and count < 3:
+                self.local.improve(np.zeros(len(lifting.c)) if x is None else x, stated.lb, stated.ub)
+            if value >= run.threshold:
+                return
+            factors = self._factors()
+            gap = min(run.threshold - last, abs(value) + 1e-3)
+            if not len(factors) or not self.options.tightening or (count > 1 and value - last < 0.03 * gap):
+                return
+            last, before = value, (lifting.ub - lifting.lb)[factors]
+            self._propagate()
+            relaxation.load(lifting.lb, lifting.ub, limit=run.cutoff)
+            work = _TIGHTENING_WORK / (len(relaxation.lp.rows.values) + 1000)
+            self._adopt(relaxation.tighten(lifting.lb, lifting.ub, factors, work))
+            self._propagate()
+            if not ((lifting.ub - lifting.lb)[factors] < 0.9 * before).any():
+                return
+
+    def unbounded_ray(self) -> Outcome | None:
+        """A feasible ray on which the objective falls without end, if the relaxation's rays suggest one."""
+        run, n = self.run, self.functions.size
+        if not self.alone or self.relaxation is None or run.best is None or run.bound > -math.inf:
+            return None
+        model, rows = run.plan.model, self._rows
+        rays = [ray[:n] for ray in self.relaxation.rays if ray[:n].any()]
+        for ray in [*rays, sum(rays, np.zeros(n)), *(a + b for a, b in zip(rays, rays[1:])), run.best[:n]]:
+            ray = ray / max(np.abs(ray).max(), 1e-100)
+            slopes = np.append(rows.activity(ray) / np.maximum(rows.largest(), 1e-100), ray)
+            leaves = (slopes > 1e-11) & (np.append(rows.ub, model.ub) < math.inf)
+            leaves |= (slopes < -1e-11) & (np.append(rows.lb, model.lb) > -math.inf)
+            if not leaves.any() and self.functions.recedes(run.best, ray):
+                return Outcome(Status.UNBOUNDED, -math.inf, run.best, ray)
+        return None
+
+    def rows(self) -> Rows:
+        """The rows that the search starts with, beyond those of the lifting."""
+        envelope = self.separator.envelope(self.lifting.lb, self.lifting.ub)
+        return envelope if self.relaxation is None else Rows.stack([envelope, self.relaxation.cuts])

@@ -1,0 +1,122 @@
+"""Inequalities that tie several products together: RLT rows and eigenvector cuts."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from .._arrays import Floats
+from .._rows import Rows
+from ..cuts.eigen import AffineMatrix, eigenvector_cuts
+from ..cuts.mccormick import FAR
+from ._curvature import components
+from ._lifting import BOTH, Lifting, rows_of
+
+_MOST_PAIRS, _MOST_CUTS = 20_000, 100
+_LARGEST_MATRIX = 60
+
+
+class RowProducts:
+    """Linear rows times variables (the reformulation-linearisation technique).
+
+    An equality ``a'x = b`` gives ``sum a_i (x_i x_j) = b x_j``, which joins the relaxation's rows. An
+    inequality gives ``(b - a'x)(x_j - lb_j) >= 0`` and the same with ``ub_j - x_j``, which are separated.
+    """
+
+    def __init__(self, lifting: Lifting, rows: Rows) -> None:
+        neighbours: dict[int, set[int]] = defaultdict(set)
+        for i, j in lifting.products[lifting.nonconvex, 1:].tolist():
+            neighbours[i].add(j)
+            neighbours[j].add(i)
+        fixed, binary = lifting.lb == lifting.ub, lifting.binary & (lifting.lb == 0)
+        bounded = np.isfinite(lifting.ub - lifting.lb)
+        spare = len(lifting.products)
+        slacks, products, factors = [], [], []
+        for indices, values, lb, ub in rows.select(rows.lengths > 1).lists():
+            shift = sum(value * lifting.lb[i] for i, value in zip(indices, values) if fixed[i])
+            row = {i: value for i, value in zip(indices, values) if not fixed[i]}
+            for j, present in Counter(j for i in row for j in neighbours.get(i, ())).items():
+                missing = [i for i in row if (min(i, j), max(i, j)) not in lifting.known]
+                missing = [i for i in missing if i != j or not binary[j]]
+                allowed = min(present - 1, spare) if lb == ub and bounded[missing].all() else 0
+                if len(missing) > allowed or len(row) < 2 or len(factors) > _MOST_PAIRS:
+                    continue
+                spare -= len(missing)
+                times: dict[int, float] = defaultdict(float)
+                for i, value in row.items():
+                    times[j if i == j and binary[j] else lifting.column(lifting.product(i, j, 0, BOTH))] += value
+                for sign, limit in ((1.0, ub - shift), (-1.0, lb - shift)):
+                    entries = {k: -sign * value for k, value in times.items()}
+                    entries[j] = entries.get(j, 0.0) + sign * limit
+                    if lb == ub:
+                        lifting.add_row(entries, 0.0, 0.0)
+                        break
+                    if abs(limit) < FAR:
+                        slacks.append(({i: -sign * value for i, value in row.items()}, -sign * limit, np.inf))
+                        products.append((entries, 0.0, np.inf))
+                        factors.append(j)
+        lifting.commit()
+        #: Pair p has the slack ``s = b - a'x`` of a row, and the linearised ``s x[factors[p]]``.
+        self._slacks, self._products = rows_of(slacks), rows_of(products)
+        self._factors = np.array(factors, dtype=np.int64)
+
+    def __bool__(self) -> bool:
+        return len(self._factors) > 0
+
+    def cuts(self, x: Floats, lb: Floats, ub: Floats, *, local: bool) -> Rows:
+        """The most violated products of an inequality with a bound."""
+        slack, product = self._slacks.activity(x) - self._slacks.lb, self._products.activity(x)
+        low, high = np.maximum(lb[self._factors], -FAR), np.minimum(ub[self._factors], FAR)
+        under = np.where(low > -FAR, low * slack - product, 0.0)
+        over = np.where(high < FAR, product - high * slack, 0.0)
+        size = self._products.reduce(np.maximum, np.abs(self._products.values * x[self._products.indices]))
+        violation = np.maximum(under, over) / (size + 1e-2)
+        which = np.flatnonzero(violation > 1e-4)
+        if not len(which):
+            return Rows.empty()
+        which = which[np.argsort(-violation[which], kind="stable")[:_MOST_CUTS]]
+        lower = (under > over)[which]
+        sign, bound = np.where(lower, 1.0, -1.0), np.where(lower, low[which], high[which])
+        parts = self._products.select(which).scaled(sign), self._slacks.select(which)
+        weights = -sign * bound
+        values = np.append(parts[0].values, parts[1].values * np.repeat(weights, parts[1].lengths))
+        owner = np.concatenate([np.repeat(np.arange(len(which)), part.lengths) for part in parts])
+        keys, place = np.unique(owner * len(x) + np.append(parts[0].indices, parts[1].indices), return_inverse=True)
+        summed = np.bincount(place, values)
+        kept = np.abs(summed) > 1e-14 * np.bincount(place, np.abs(values))
+        owner, indices = np.divmod(keys[kept], len(x))
+        indptr = np.searchsorted(owner, np.arange(len(which) + 1))
+        return Rows(indptr, indices, summed[kept], weights * parts[1].lb, np.full(len(which), np.inf), local, "rlt")
+
+
+class ProductMatrices:
+    """``[[1, x'], [x, X]]`` with ``X = x x'`` is positive semidefinite, for each dense group of products."""
+
+    def __init__(self, lifting: Lifting) -> None:
+        self._matrices: list[AffineMatrix] = []
+        _, first, second = lifting.products[lifting.needs > 0].T
+        nonconvex = lifting.nonconvex[lifting.needs > 0]
+        bounded = np.isfinite(lifting.ub - lifting.lb)
+        for part in components(first, second):
+            members = np.union1d(first[part], second[part])
+            size = len(members)
+            if not 3 <= size <= _LARGEST_MATRIX or 4 * len(part) < size * (size + 1) + 1:
+                continue
+            if not nonconvex[part].any() or not bounded[members].all() or not (first == second)[part].any():
+                continue
+            rows, columns = np.tril_indices(size)
+            pairs = zip(members[rows].tolist(), members[columns].tolist())
+            entries = [lifting.column(lifting.product(i, j, 0, BOTH)) for i, j in pairs]
+            variables = np.concatenate([[-1], members, entries])
+            rows = np.concatenate([np.arange(size + 1), rows + 1])
+            columns = np.append(np.zeros(size + 1, dtype=np.int64), columns + 1)
+            self._matrices.append(AffineMatrix(size + 1, variables, rows, columns, np.ones(len(rows))))
+        lifting.commit()
+
+    def __bool__(self) -> bool:
+        return bool(self._matrices)
+
+    def cuts(self, x: Floats) -> list[Rows]:
+        """Eigenvector cuts that `x` violates."""
+        return [eigenvector_cuts(matrix, x, 1e-4, 3) for matrix in self._matrices]

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._arrays import HUGE, Floats, Ints
+from ._arrays import HUGE, Floats, Ints, floats
 from ._rows import Rows
 from .errors import ModelError
 
@@ -246,6 +246,36 @@ def affine(key: Any, size: int, names: Names, what: str) -> tuple[sp.csr_array, 
     return _rows(parts, b, b, what).matrix(size), b, shape
 
 
+def pencil(key: Any, size: int, names: Names, what: str) -> tuple[Floats, dict[int, sp.coo_array]]:
+    """F0 and ``{j: F[j]}`` with ``key == F0 + sum_j x[j] F[j]``, for a square matrix as in `affine`."""
+    A, b, shape = affine(key, size, names, what)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise ModelError(f"{what}: a matrix of expressions must be square, but has shape {shape}")
+    A, F = sp.csc_array(A), {}
+    for j in np.flatnonzero(np.diff(A.indptr)).tolist():
+        span = slice(A.indptr[j], A.indptr[j + 1])
+        F[j] = sp.coo_array((A.data[span], np.divmod(A.indices[span], shape[0])), shape=shape)
+    return b.reshape(shape), F
+
+
+def weighted(key: Any, weights: Any, size: int, names: Names) -> tuple[Ints, Floats, float]:
+    """Indices, values and constant of ``sum_k weights[k] * key[k]``, over variables or linear expressions."""
+    A = None
+    try:
+        indices = positions(key, size, names, "indices").ravel()
+    except ModelError:
+        if not is_expression(key):
+            raise
+        A, b, _ = affine(key, size, names, "the expression")
+    count, factors = len(indices if A is None else b), floats(weights, "values")
+    factors = np.full(count, factors) if factors.ndim == 0 else factors.ravel()
+    if len(factors) != count:
+        raise ModelError(f"it has {count} indices but {len(factors)} values")
+    if A is None:
+        return indices, factors, 0.0
+    return A.indices.astype(np.int64), A.data * np.repeat(factors, np.diff(A.indptr)), float(factors @ b)
+
+
 def _rows(parts: list[Expression], lb: Floats, ub: Floats, what: str) -> Rows:
     if any(part.products for part in parts):
         raise ModelError(f"{what} must be linear, but has quadratic terms")
@@ -262,8 +292,8 @@ def values(x: Floats, key: Any, names: Names) -> Any:
     """The values of `key` at `x`: a float, a dict for a mapping, or else an array of the shape of `key`."""
     if isinstance(key, Mapping):
         items = list(key.values())
-        if len(set(map(type, items))) == 1 and _kind(items[0]) == "variable":
-            found = x[_indices(items, len(x), names, "variable")].tolist()
+        if len(set(map(type, items))) == 1 and (_kind(items[0]) == "variable" or np.isscalar(items[0])):
+            found = x[positions(items, len(x), names, "variable")].tolist()
         else:
             found = [values(x, item, names) for item in items]
         wrap: Any = type(key) if type(key).__module__.startswith("gurobipy") else dict

@@ -63,7 +63,8 @@ class _Content:
         self.names, self.set_names = self.namer.safe(variables), self.namer.safe(sets)
         self.rows: list[_Row] = []
         halves = []
-        for row, row.name in zip(rows, self.namer.safe(labels)):  # noqa: B020
+        for row, name in zip(rows, self.namer.safe(labels)):
+            row.name = name
             ranged = row.lb != row.ub and math.isfinite(row.lb) and math.isfinite(row.ub)
             native = kind == "mps" and row.lb < row.ub and not row.quadratic and not row.switch
             self.rows.append(replace(row, ub=math.inf) if ranged and not native else row)

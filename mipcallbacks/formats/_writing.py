@@ -75,7 +75,7 @@ def write(model: Any, path: PathLike, *, format: str | None = None) -> None:
 
 
 def save(lines: Iterable[str], path: str) -> None:
-    """Write lines as UTF-8, compressed as the extension says. A failure leaves the file empty, not cut short."""
+    """Write lines as UTF-8, compressed as the extension says. A failure leaves no partial model."""
     data = "".join(f"{line}\n" for line in lines).encode("utf-8", "backslashreplace")
     packer, opener, opened = Path(path).suffix.lower(), open, False
     if packer == ".gz":

@@ -43,7 +43,7 @@ def as_model(source: Any) -> Model:
         from ..formats import read
 
         return read(source)
-    ancestry = [(base.__module__.partition(".")[0], base.__name__) for base in type(source).__mro__]
+    ancestry = _ancestry(source)
     for package in ("gurobipy", "docplex"):
         if (package, "Model") in ancestry:
             return importlib.import_module(f"._{package}", __name__).convert(source)
@@ -52,6 +52,19 @@ def as_model(source: Any) -> Model:
         "the model must be a Model, a path, a gurobipy.Model or a docplex.mp Model, "
         f"not an object of type {type(source).__name__}{hint}"
     )
+
+
+def own_env(source: Any) -> Any:
+    """The ``gurobipy.Env`` that `source` was made in, if it is a gurobipy model; else None."""
+    if ("gurobipy", "Model") not in _ancestry(source):
+        return None
+    # gurobipy has no public way to ask. A disposed environment has no handle left.
+    env = getattr(source, "_uenv", None)
+    return env if getattr(env, "_cenv", None) is not None else None
+
+
+def _ancestry(source: Any) -> list[tuple[str, str]]:
+    return [(base.__module__.partition(".")[0], base.__name__) for base in type(source).__mro__]
 
 
 def __getattr__(name: str) -> Any:

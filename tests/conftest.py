@@ -1,6 +1,9 @@
+import functools
 import importlib.util
 
 import pytest
+
+import mipcallbacks as mc
 
 PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
 
@@ -11,3 +14,9 @@ def backend(request):
     if importlib.util.find_spec(PACKAGES[request.param]) is None:
         pytest.skip(f"{PACKAGES[request.param]} is not installed")
     return request.param
+
+
+@pytest.fixture(params=["auto", "outer"])
+def solve(request, backend):
+    """`mc.solve` on one thread of each backend, on its own tree and on the outer one."""
+    return functools.partial(mc.solve, backend=backend, tree=request.param, threads=1, time_limit=60)

@@ -18,6 +18,7 @@ from ._rows import Rows
 from ._run import TOLERANCE, Run
 from ._verify import Verifier
 from .backends._base import Backend
+from .backends._nodes import Point
 from .backends._pool import Pool
 from .backends._referee import EVENTS, Referee
 from .callbacks import Handler, Progress
@@ -65,7 +66,8 @@ class Attempt(Run):
         self.job, self.backend, self.capabilities, self.tight = job, backend, backend.capabilities, tight
         self.plan = lowered(model)
         logical = model.sos or model.indicators or model.semicontinuous.any()
-        self.alone = len(_classes.present(model)) <= 1 and not (logical or job.steered)
+        self.steered = job.steered
+        self.alone = len(_classes.present(model)) <= 1 and not (logical or self.steered)
         if tight:
             self.lp_tolerance = 1e-9
         self.referee = Referee(self, job.handlers, job.pool)
@@ -122,6 +124,9 @@ class Attempt(Run):
         x = self.rounded(np.asarray(x, dtype=float))
         usable = np.isfinite(x[: self.original.num_variables]).all() and self.value(x) < self.incumbent
         return bool(usable and self.verified(x) and self.referee.admits(x) and self.record(x))
+
+    def user_lazy(self, x: Floats) -> list[Rows]:
+        return self.referee.user_lazy(Point(self, x))
 
     def lp(self, c: Floats, rows: Rows, lb: Floats, ub: Floats) -> LinearProgram:
         lp = self.backend.lp(c, lb, ub, self)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ._arrays import Floats
 from ._lp import LinearProgram
-from ._plan import Capabilities, Outcome, Plan
+from ._plan import Capabilities, Plan
 from ._rows import Rows
 from .model import Model
 from .options import Options
@@ -47,6 +47,8 @@ class Run(abc.ABC):
         One problem class is at work, with no SOS, indicator or semi-continuous variable and no user
         callback but `progress`. Only then is a point of that class's own subproblem sure to be feasible.
         Reductions that rely on the incumbent's value are valid regardless.
+    steered
+        The user has a callback other than `progress`.
     incumbent, best
         The value (inf without one) and the point of the best verified solution, in the variables that the
         plan had when it was offered.
@@ -67,7 +69,7 @@ class Run(abc.ABC):
         self.original, self.options, self.started = original, options, started
         self.method = options.method
         self.route = "callbacks" if options.method == "auto" else options.method
-        self.alone = False
+        self.alone = self.steered = False
         self.lp_tolerance = LP_TOLERANCE
         self.deadline = math.inf if options.time_limit is None else started + options.time_limit
         self.stopped: Status | None = None
@@ -159,6 +161,10 @@ class Run(abc.ABC):
         one, passes verification on the original model and satisfies the user's callbacks. The solver gets
         it at the next chance, and nodes are cut off by it even if the solver turns it down.
         """
+
+    @abc.abstractmethod
+    def user_lazy(self, x: Floats) -> list[Rows]:
+        """The violated lazy cuts of the user's callbacks at an integer point."""
 
     @abc.abstractmethod
     def lp(self, c: Floats, rows: Rows, lb: Floats, ub: Floats) -> LinearProgram:

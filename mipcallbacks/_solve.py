@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import time
+import traceback
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -16,7 +17,7 @@ from ._driver import drive
 from ._log import Log
 from .callbacks import Child, Cuts, Handler, Node, Progress
 from .errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
-from .frontends import as_model
+from .frontends import as_model, own_env
 from .model import Model
 from .options import Options
 from .result import Result
@@ -80,17 +81,19 @@ def solve(
     tree
         ``"outer"`` runs our tree over the backend's LPs even where the solver's own would do.
     env
-        A ``gurobipy.Env`` to use, for a licence server or the cloud. It is left open.
+        A ``gurobipy.Env`` to use, for a licence server or the cloud. It is left open. A gurobipy
+        model brings its own.
 
     Raises
     ------
     Error
         For a bad model or argument, or an unusable backend. A callback's own exception is raised unchanged.
     """
+    home = own_env(model) if env is None else env
     model = as_model(model)
     given = tuple(options) if isinstance(options, (list, tuple)) else () if options is None else (options,)
     settings = Options(
-        method, time_limit, node_limit, gap, threads, seed, verbose, tree, params or {}, given, env
+        method, time_limit, node_limit, gap, threads, seed, verbose, tree, params or {}, given, home
     )
     callbacks = {
         "lazy": lazy,
@@ -125,7 +128,7 @@ def _first_that_can(names: list[str], job: Job, settings: Options) -> Result:
                 return drive(job, backend)
         except (BackendError, UnsupportedError, OptionError) as error:
             unusable = backend is None or isinstance(error, (LicenceError, UnsupportedError))
-            if len(names) == 1 or not unusable:
+            if len(names) == 1 or not unusable or _from_a_callback(error):
                 raise
             refusals[name] = error
             spent = time.perf_counter() - job.started if job.started else 0.0
@@ -133,6 +136,11 @@ def _first_that_can(names: list[str], job: Job, settings: Options) -> Result:
     if len({str(error) for error in refusals.values()}) == 1:
         raise last
     raise type(last)("no backend can solve this: " + "; ".join(f"{n}: {e}" for n, e in refusals.items()))
+
+
+def _from_a_callback(error: Error) -> bool:
+    modules = {frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)}
+    return any(module.partition(".")[0] not in (__package__, "contextlib") for module in modules)
 
 
 def _backends(backend: str, job: Job, classes: set[str], env: Any) -> list[str]:

@@ -23,7 +23,7 @@ class Cut:
     Parameters
     ----------
     indices
-        Positions or names of variables.
+        Positions or names of variables, or gurobipy or docplex variables and linear expressions.
     values
         One coefficient for each, or one scalar for all.
     local
@@ -31,7 +31,7 @@ class Cut:
     """
 
     indices: Any
-    values: Any
+    values: Any = 1.0
     lb: float = -math.inf
     ub: float = math.inf
     local: bool = False
@@ -53,12 +53,15 @@ class Child:
         Rows that hold in this child's subtree.
     data
         Anything; it comes back as ``node.data`` when the child is solved.
+    bound
+        A proven bound on the objective within this child. The outer tree orders and prunes nodes by it.
     """
 
     lb: Mapping[Any, float] = field(default_factory=dict)
     ub: Mapping[Any, float] = field(default_factory=dict)
     cuts: Cuts = ()
     data: Any = None
+    bound: float | None = None
 
 
 class Node:

@@ -182,16 +182,23 @@ class Model:
         self.products = np.vstack([self.products, self._tuples("product", k, i, j)])
 
     def add_complementarity(self, i: Any, j: Any) -> None:
-        """Require ``x[i], x[j] >= 0`` and ``x[i] * x[j] == 0``; single variables or arrays of them."""
+        """Require ``x[i], x[j] >= 0`` and ``x[i] * x[j] == 0``; single variables or arrays of them.
+
+        A linear expression of gurobipy or docplex gets a new variable, and a row that ties the two.
+        """
+        i, j = self._standing_for(i, "complementarity"), self._standing_for(j, "complementarity")
         self.complementarities = np.vstack([self.complementarities, self._tuples("complementarity", i, j)])
 
-    def add_psd(self, F0: Any, F: Any, *, rank_one: bool = False, name: str | None = None) -> None:
+    def add_psd(self, F0: Any, F: Any = None, *, rank_one: bool = False, name: str | None = None) -> None:
         """Require ``F0 + sum_j x[j] F[j]`` to be positive semidefinite.
 
         `F` is a sequence with one symmetric matrix (dense, sparse or None) for each variable, or a mapping
-        ``{variable: matrix}``. With `rank_one` the sum must also have rank at most one.
+        ``{variable: matrix}``. With `rank_one` the sum must also have rank at most one. Without `F`, the
+        entries of `F0` are numbers, names, or gurobipy or docplex variables and linear expressions.
         """
         what = f"PSD block {name or len(self.psd_blocks)}"
+        if F is None:
+            F0, F = _lookup.pencil(F0, self.num_variables, self.names, what)
         if isinstance(F, Mapping):
             owners, matrices = self._positions(list(F), what).tolist(), list(F.values())
         else:
@@ -301,6 +308,14 @@ class Model:
 
     def _positions(self, key: Any, what: str) -> Ints:
         return _lookup.positions(key, self.num_variables, self.names, what)
+
+    def _standing_for(self, key: Any, what: str) -> Any:
+        if not _lookup.is_expression(key):
+            return key
+        A, b, _ = _lookup.affine(key, self.num_variables, self.names, what)
+        added = self.add_variables(len(b), lb=-inf)
+        self.add_rows(sp.hstack([-A, sp.identity(len(b))]), b, b)
+        return added
 
     def _tuples(self, what: str, *keys: Any) -> Ints:
         columns = [self._positions(key, what).ravel() for key in keys]

@@ -101,7 +101,6 @@ class Cplex(Backend):
             "mip.tolerances.absmipgap": task.absolute_gap,
             "randomseed": options.seed,
             "threads": threads,
-            "output.clonelog": -1,
             "mip.limits.nodes": task.node_limit,
             "timelimit": referee.run.remaining() if options.time_limit is not None else None,
             "mip.tolerances.uppercutoff": task.cutoff if task.cutoff < math.inf else None,

@@ -109,7 +109,7 @@ class CplexLp(LinearProgram):
 
     def set_basis(self, basis: Basis) -> None:
         rows = np.where((basis.rows != BASIC) & (self.rows.lb == -math.inf), AT_LOWER, basis.rows)
-        call.copybase(*self._handles, basis.columns.tolist(), rows.tolist())
+        call.copystart(*self._handles, basis.columns.tolist(), rows.tolist(), [], [], [], [])
 
     def _close(self) -> None:
         self._solver.end()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,7 @@ class Branch:
     ub: dict[int, float]
     rows: Rows | None = None
     cargo: Any = None
+    bound: float = -math.inf
 
 
 def batches(returned: Any, model: Model, source: str, kind: str, *, trusted: bool) -> list[Rows]:
@@ -36,19 +38,16 @@ def batches(returned: Any, model: Model, source: str, kind: str, *, trusted: boo
         return []
     found: list[Rows] = []
     single: dict[bool, list[tuple[Any, Floats, float, float]]] = {False: [], True: []}
-    try:
-        many = isinstance(returned, Iterable) and not isinstance(returned, (str, bytes, Mapping))
-        alone = not isinstance(returned, (list, tuple)) and (not many or _lookup.linear_row(returned))
-    except ModelError as error:
-        raise CallbackError(f"{source} returned a bad cut: {error}") from None
+    many = isinstance(returned, Iterable) and not isinstance(returned, (str, bytes, Mapping))
+    alone = not many or _lookup.is_constraint(returned)
     # A generator runs the user's code here, so its own errors must pass unchanged.
     for item in [returned] if alone else list(returned):
         try:
             if isinstance(item, Rows):
                 found.append(item if trusted else _checked(item, model))
             elif item is not None:
-                cut = _as_cut(item)
-                single[bool(cut.local)].append(_parts(cut, model))
+                for cut in _as_cuts(item, model):
+                    single[bool(cut.local)].append(_parts(cut, model))
         except ModelError as error:
             raise CallbackError(f"{source} returned a bad cut: {error}") from None
     for local, parts in single.items():
@@ -63,28 +62,23 @@ def batches(returned: Any, model: Model, source: str, kind: str, *, trusted: boo
     return [rows for rows in found if len(rows)]
 
 
-def _as_cut(item: Any) -> Cut:
+def _as_cuts(item: Any, model: Model) -> list[Cut]:
     if isinstance(item, Cut):
-        return item
-    row = _lookup.linear_row(item)
-    if row is None:
+        return [item]
+    if not _lookup.is_constraint(item):
         raise ModelError(f"expected Cut objects or None, not {type(item).__name__} {item!r:.60}")
-    return Cut(*row)
+    return [Cut(*row) for row in _lookup.linear_rows(item, model.num_variables, model.names).lists()]
 
 
 def _parts(cut: Cut, model: Model) -> tuple[Any, Floats, float, float]:
-    key = cut.indices
-    indices = _lookup.positions(key, model.num_variables, model.names, "indices").ravel()
-    values = floats(cut.values, "values")
-    values = np.full(len(indices), values) if values.ndim == 0 else values.ravel()
-    if len(values) != len(indices):
-        raise ModelError(f"it has {len(indices)} indices but {len(values)} values")
+    indices, values, constant = _lookup.weighted(cut.indices, cut.values, model.num_variables, model.names)
     try:
         lb = -math.inf if cut.lb is None else float(cut.lb)
         ub = math.inf if cut.ub is None else float(cut.ub)
     except (TypeError, ValueError):
         raise ModelError(f"lb and ub must be numbers, not {cut.lb!r} and {cut.ub!r}") from None
-    return indices, values, -math.inf if lb <= -HUGE else lb, math.inf if ub >= HUGE else ub
+    lb, ub = -math.inf if lb <= -HUGE else lb, math.inf if ub >= HUGE else ub
+    return indices, values, lb - constant, ub - constant
 
 
 def _checked(rows: Rows, model: Model) -> Rows:
@@ -159,7 +153,12 @@ def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: 
             return None
         if _reconcile(lb, ub, node):
             rows = cleaned(Rows.stack(cuts), node.lb, node.ub) if cuts else None
-            found.append(Branch(lb, ub, rows, child.data))
+            bound = -math.inf if child.bound is None else child.bound
+            if child.bound is not None and not trusted:
+                if not isinstance(bound, numbers.Real) or math.isnan(bound):
+                    raise CallbackError(f"{source} returned a bad child: its bound is {bound!r:.60}")
+                bound = node.run.from_user(bound)
+            found.append(Branch(lb, ub, rows, child.data, float(bound)))
     return found
 
 

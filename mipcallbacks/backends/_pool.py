@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from .._arrays import Floats
 from .._rows import Rows
 from ._intake import violated
-
-import numpy as np
 
 
 class Pool:

@@ -237,10 +237,19 @@ class Tree:
 
     def _open(self, node: _Open, snapshot: Snapshot, children: Sequence[tuple[Branch, Move | None]]) -> None:
         opened = [
-            _Open(node.bound, node.depth + 1, node.lb, node.ub, snapshot, branch, move, node.box)
+            _Open(
+                max(node.bound, branch.bound),
+                node.depth + 1,
+                node.lb,
+                node.ub,
+                snapshot,
+                branch,
+                move,
+                node.box,
+            )
             for branch, move in children
         ]
-        if len(opened) == 1 or self._worth_diving(node):
+        if len(opened) == 1 or self._worth_diving(opened[0]):
             self.next = opened.pop(0)
         for child in reversed(opened):
             self._push(child)

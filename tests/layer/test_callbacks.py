@@ -136,7 +136,9 @@ def test_feasible_alone_works_on_integers(solve):
             return node.x @ np.arange(8) % 5 == 3
 
     model = knapsack(8)
-    assert solve(model, handlers=Odd()).objective == best_by_enumeration(model, lambda x: x @ np.arange(8) % 5 == 3)
+    assert solve(model, handlers=Odd()).objective == best_by_enumeration(
+        model, lambda x: x @ np.arange(8) % 5 == 3
+    )
 
 
 def test_a_refusal_that_nothing_separates_is_not_called_infeasible(solve):

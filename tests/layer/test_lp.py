@@ -39,7 +39,9 @@ def random_lp(run, seed):
 
 def check_optimum(lp, **how):
     A = lp.rows.matrix(len(lp.c)).toarray()
-    expected = milp(lp.c, constraints=LinearConstraint(A, lp.rows.lb, lp.rows.ub), bounds=Bounds(lp.lb, lp.ub))
+    expected = milp(
+        lp.c, constraints=LinearConstraint(A, lp.rows.lb, lp.rows.ub), bounds=Bounds(lp.lb, lp.ub)
+    )
     assert lp.solve(**how) is LpStatus.OPTIMAL
     assert lp.objective == pytest.approx(expected.fun) == pytest.approx(lp.c @ lp.x)
     duals, activity, states = lp.duals(), A @ lp.x, lp.basis().rows

@@ -110,7 +110,7 @@ def test_ctrl_c_stops_a_loop_of_solves(backend):
         try:
             for k in range(5):
                 mc.solve(market_split(), {backend!r}, threads=1, time_limit=8,
-                         progress=lambda info: timer.ident or timer.start())
+                         progress=lambda info: None if timer.ident else timer.start())
         except KeyboardInterrupt:
             print("stopped at", k)
     """)

@@ -1,0 +1,15 @@
+"""Linear programs with complementarity constraints, and bilevel programs."""
+
+from ._bilevel import BilevelResult
+from ._forms import inverse_qp_model, lpcc_model, solve_bilevel, solve_inverse_qp, solve_lpcc
+from ._options import Options
+
+__all__ = [
+    "BilevelResult",
+    "Options",
+    "inverse_qp_model",
+    "lpcc_model",
+    "solve_bilevel",
+    "solve_inverse_qp",
+    "solve_lpcc",
+]

@@ -70,7 +70,8 @@ class _Content:
             self.rows.append(replace(row, ub=math.inf) if ranged and not native else row)
             if ranged and not native:
                 halves.append(replace(row, name=self._unused(row.name + UPPER), lb=-math.inf))
-        self.rows += halves
+        # Gurobi cannot read an MPS file in which an indicator's row follows a quadratic one.
+        self.rows = sorted(self.rows + halves, key=lambda row: row.quadratic is not None)
         self.objective = self._unused("obj")
         self.title = " ".join(model.name.encode("ascii", "replace").decode().split()).replace("\0", "")[:200]
 

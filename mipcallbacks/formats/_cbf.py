@@ -236,7 +236,7 @@ def _quadratic_cones(cones: list[tuple[str, int]], A: sp.csr_array, b: Floats) -
             yield Cone(sp.csr_array(matrix), constant)
 
 
-def write(model: Model) -> Iterator[str]:
+def write(model: Model) -> list[str]:
     """The lines of a CBF file."""
     n, blocks = model.num_variables, model.psd_blocks
     positive, negative = model.lb == 0, (model.ub == 0) & (model.lb != 0)
@@ -261,20 +261,20 @@ def write(model: Model) -> Iterator[str]:
         lines = [" ".join(map(spell, entry)) for entry in entries]
         return ["", section, str(len(lines)), *lines] if lines or needed else []
 
-    yield from notes.lines("#")
-    yield from ("VER", "1", "", "OBJSENSE", model.sense.upper(), "", "VAR", f"{n} {len(domains)}", *domains)
-    yield from table("INT", zip(np.flatnonzero(model.integer)))
-    yield from table("PSDCON", ((block.size,) for block in blocks))
-    yield from table("PSDCONRANK1", ((k,) for k, block in enumerate(blocks) if block.rank_one))
+    data = ["VER", "1", "", "OBJSENSE", model.sense.upper(), "", "VAR", f"{n} {len(domains)}", *domains]
+    data += table("INT", zip(np.flatnonzero(model.integer)))
+    data += table("PSDCON", ((block.size,) for block in blocks))
+    data += table("PSDCONRANK1", ((k,) for k, block in enumerate(blocks) if block.rank_one))
     if cones:
-        yield from ("", "CON", f"{len(b)} {len(cones)}", *cones)
-    yield from table("OBJACOORD", zip(np.flatnonzero(model.c), model.c[model.c != 0]))
+        data += ["", "CON", f"{len(b)} {len(cones)}", *cones]
+    data += table("OBJACOORD", zip(np.flatnonzero(model.c), model.c[model.c != 0]))
     if model.offset:
-        yield from ("", "OBJBCOORD", spell(model.offset))
-    yield from table("ACOORD", zip(A.row.tolist(), A.col.tolist(), A.data.tolist()), bool(cones))
-    yield from table("BCOORD", zip(np.flatnonzero(b), b[b != 0]))
-    yield from table("HCOORD", matrices, bool(blocks))
-    yield from table("DCOORD", constants)
+        data += ["", "OBJBCOORD", spell(model.offset)]
+    data += table("ACOORD", zip(A.row.tolist(), A.col.tolist(), A.data.tolist()), bool(cones))
+    data += table("BCOORD", zip(np.flatnonzero(b), b[b != 0]))
+    data += table("HCOORD", matrices, bool(blocks))
+    data += table("DCOORD", constants)
+    return notes.above(data, "#")
 
 
 def _runs(kinds: Any) -> list[str]:

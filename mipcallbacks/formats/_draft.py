@@ -96,6 +96,7 @@ class Draft:
         self.places = np.where(linear, np.cumsum(linear) - 1, -1)
         rows = np.flatnonzero(linear)
         labels = [self.row_names[r] for r in rows.tolist()]
+        row_names = [f"r{k}" if label is None else label for k, label in enumerate(labels)]
         model = Model(
             c,
             A if linear.all() else A[rows],
@@ -108,7 +109,7 @@ class Draft:
             offset=self.offset,
             semicontinuous=_filled(n, 0, dict.fromkeys(self.semicontinuous, 1)),
             names=names,
-            row_names=[label or f"r{k}" for k, label in enumerate(labels)] if any(labels) else None,
+            row_names=row_names if any(labels) else None,
             name=self.name,
         )
         model.set_quadratic_objective(self.quadratic_objective.summed())

@@ -20,7 +20,8 @@ from .._parts import Linear
 from ..model import Model
 from ._source import TOO_LARGE, Source
 
-_NOTE = re.compile(r"\s*[#*]@ (name|sense|offset|names|row_names|rows) (.*)")
+_NOTE = re.compile(r"\s*[#*]@ (name|sense|offset|names|row_names|rows|length) (.*)")
+_NO_DATA = re.compile(r"\s*(?:[#*]@|$)")
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Notes:
 
     `rows` has a letter for each row of the model: G if it is written as it is, L if negated, R if as two
     rows. Rows of the file beyond those are bounds. `sense` "max" means that the objective is negated.
+    `length` counts the lines of data, so that a cut shows in a format that has no end mark.
     """
 
     name: str = ""
@@ -37,6 +39,12 @@ class Notes:
     names: list[str] = field(default_factory=list)
     row_names: list[str] = field(default_factory=list)
     rows: str | None = None
+    length: int = 0
+
+    def above(self, data: list[str], mark: str) -> list[str]:
+        """A whole file: the notes and then `data`."""
+        self.length = sum(map(bool, data))
+        return [*self.lines(mark), *data]
 
     def lines(self, mark: str) -> Iterator[str]:
         """The notes as short comment lines."""
@@ -65,6 +73,8 @@ class Notes:
                     getattr(notes, key).extend(value)
                 else:
                     setattr(notes, key, value)
+        if notes.length and notes.length > sum(not _NO_DATA.match(text) for text in source.lines):
+            raise source.truncated(f"the {notes.length:,} lines that its note 'length' announces")
         notes.rows = "".join(letters) if letters else None
         return notes
 
@@ -82,6 +92,8 @@ class Notes:
 def _fits(key: str, value: Any) -> bool:
     if key == "offset":
         return isinstance(value, (int, float)) and abs(value) < TOO_LARGE
+    if key == "length":
+        return isinstance(value, int)
     if key.endswith("names"):
         return isinstance(value, list) and all(isinstance(name, str) for name in value)
     pattern = {"name": ".*", "sense": "min|max", "rows": "[GLR]*"}[key]

@@ -40,18 +40,20 @@ class Namer:
         return list(result)
 
     def notes(self, mark: str) -> Iterator[str]:
-        """A comment for each changed name, unless it would overflow other readers' lines."""
-        lines = (f"{mark}@ rename {safe} {json.dumps(name)}" for safe, name in self.originals.items())
-        return (line for line in lines if len(line) < 500)
+        """A comment for each changed name; several for one that would overflow other readers' lines."""
+        for safe, name in self.originals.items():
+            long = len(json.dumps(name)) > 290
+            for part in [name[k : k + 24] for k in range(0, len(name), 24)] if long else [name]:
+                yield f"{mark}@ rename {safe} {json.dumps(part)}"
 
 
 def originals(source: Source) -> dict[str, str]:
     """What the names in a file stand for."""
-    found = {}
+    found: dict[str, str] = {}
     for line, text in enumerate(source.lines, 1):
         if "@ rename" in text and (note := _NOTE.fullmatch(text)):
             try:
-                found[note[1]] = json.loads(note[2])
+                found[note[1]] = found.get(note[1], "") + json.loads(note[2])
             except ValueError:
                 raise source.error("the note 'rename' is damaged; mend it or remove the line", line) from None
     return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import numbers
 import os
 import re
@@ -91,14 +92,10 @@ def find_aux(path: PathLike) -> Path | None:
     stem, extension = split_name(path)
     if EXTENSIONS.get(extension) != "mps":
         return None
-    endings = (".aux", ".AUX", ".Aux")
-    names = (
-        stem + ending + case(packer) for packer in ("", *PACKERS) for ending in endings for case in _CASES
+    beside = Path(path).parent.glob(f"{glob.escape(stem)}.*")
+    return min(
+        (file for file in beside if split_name(file) == (stem, ".aux") and file.is_file()), default=None
     )
-    return next((file for name in names if os.path.isfile(file := Path(path).parent / name)), None)
-
-
-_CASES = (str.lower, str.upper)
 
 
 def checked(path: PathLike) -> str:

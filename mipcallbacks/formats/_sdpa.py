@@ -172,7 +172,7 @@ def _check_complete(source: Source, n: int, sizes: Ints, variable: Ints, block: 
         raise source.truncated(f"any entry of the last {'row of the last ' * int(sizes[-1] < 0)}block")
 
 
-def write(model: Model) -> Iterator[str]:
+def write(model: Model) -> list[str]:
     """The lines of an SDPA file; rows, bounds and indicators form its last block."""
     n, rules = model.num_variables, model.indicators
     if any(rule.value == 0 for rule in rules):
@@ -184,9 +184,8 @@ def write(model: Model) -> Iterator[str]:
     G, h = sp.vstack([G, S], format="coo"), np.append(h, s)
     sizes = [block.size for block in model.psd_blocks] + [-len(h)] * bool(len(h))
     notes.sense, notes.offset = model.sense, model.offset
-    yield from notes.lines("*")
-    yield from (str(n), str(len(sizes)), " ".join(map(str, sizes)))
-    yield " ".join(map(spell, (-model.c if model.sense == "max" else model.c).tolist()))
+    cost = -model.c if model.sense == "max" else model.c
+    data = [str(n), str(len(sizes)), " ".join(map(str, sizes)), " ".join(map(spell, cost.tolist()))]
     entries = []
     for k, block in enumerate(model.psd_blocks, 1):
         values = np.where(block.variables < 0, -block.values, block.values)
@@ -200,8 +199,9 @@ def write(model: Model) -> Iterator[str]:
     entries += [(-j - 1, k, r, r, 1.0) for r, j in enumerate(switches, m - len(switches) + 1)]
     if sizes:
         entries += [(j, 1, 1, 1, 0.0) for j in set(range(1, n + 1)) - {entry[0] for entry in entries}]
-    yield from (f"{v} {k} {i} {j} {spell(value)}" for v, k, i, j, value in sorted(entries))
+    data += [f"{v} {k} {i} {j} {spell(value)}" for v, k, i, j, value in sorted(entries)]
     rank_one = [k for k, block in enumerate(model.psd_blocks) if block.rank_one]
     for heading, members in (("*INTEGER", np.flatnonzero(model.integer).tolist()), ("*RANK1", rank_one)):
         if members:
-            yield from (heading, *(f"*{k + 1}" for k in members))
+            data += [heading, *(f"*{k + 1}" for k in members)]
+    return notes.above(data, "*")

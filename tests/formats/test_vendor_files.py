@@ -1,0 +1,88 @@
+"""Files go between the vendors' readers and writers and ours, and keep their meaning."""
+
+import pytest
+from formats.models import ALGEBRAIC, content, in_docplex, in_gurobipy, random_model
+
+import mipcallbacks as mc
+
+SEEDS = range(25)
+
+
+@pytest.fixture(scope="module")
+def env():
+    with pytest.importorskip("gurobipy").Env(params={"OutputFlag": 0}) as env:
+        yield env
+
+
+def by_gurobi(source, target, env):
+    with pytest.importorskip("gurobipy").read(str(source), env) as model:
+        model.write(str(target))
+
+
+def by_cplex(source, target, env=None):
+    with pytest.importorskip("cplex").Cplex() as model:
+        for silence in (model.set_results_stream, model.set_warning_stream, model.set_log_stream):
+            silence(None)
+        model.read(str(source))
+        model.write(str(target))
+
+
+def by_scip(source, target, env=None):
+    model = pytest.importorskip("pyscipopt").Model()
+    model.hideOutput()
+    model.readProblem(str(source))
+    model.writeProblem(str(target), verbose=False)
+
+
+@pytest.mark.parametrize("extension", [".lp", ".mps", ".mps.gz"])
+def test_files_that_gurobi_writes(extension, env, tmp_path):
+    for seed in SEEDS:
+        model = random_model(seed, ranges=False)
+        with in_gurobipy(model, env) as twin:
+            twin.write(str(tmp_path / f"model{extension}"))
+        assert content(mc.read(tmp_path / f"model{extension}"), 9) == content(model, 9), seed
+
+
+@pytest.mark.parametrize("extension", [".lp", ".mps"])
+def test_files_that_cplex_writes(extension, tmp_path):
+    for seed in SEEDS:
+        model = random_model(seed, ranges=extension == ".mps")
+        if extension == ".mps":  # CPLEX writes no sense there; see the next test.
+            model.sense = "min"
+        with in_docplex(model) as twin:
+            twin.get_cplex().write(str(tmp_path / f"model{extension}"))
+        assert content(mc.read(tmp_path / f"model{extension}"), 9) == content(model, 9), seed
+
+
+def test_a_maximum_that_cplex_writes_as_mps_means_what_it_means_to_cplex(tmp_path):
+    for seed in SEEDS[:10]:
+        model = random_model(seed, ranges=False)
+        model.sense = "max"
+        with in_docplex(model) as twin:
+            twin.get_cplex().write(str(tmp_path / "model.mps"))
+        by_cplex(tmp_path / "model.mps", tmp_path / "model.lp")
+        assert content(mc.read(tmp_path / "model.mps"), 9) == content(mc.read(tmp_path / "model.lp"), 9), seed
+
+
+def test_files_that_docplex_writes(tmp_path):
+    for seed in SEEDS:
+        model = random_model(seed, ranges=False)
+        with in_docplex(model) as twin:
+            twin.export_as_lp(str(tmp_path / "model.lp"))
+        assert content(mc.read(tmp_path / "model.lp"), 9) == content(model, 9), seed
+
+
+@pytest.mark.parametrize("extension", [".lp", ".mps"])
+@pytest.mark.parametrize("rewrite", [by_gurobi, by_cplex, by_scip])
+def test_the_vendors_read_what_we_write(rewrite, extension, request, tmp_path):
+    env = request.getfixturevalue("env") if rewrite is by_gurobi else None
+    # SCIP reformulates the other features as it reads them.
+    features = ("sos",) if rewrite is by_scip else ALGEBRAIC
+    target = tmp_path / f"theirs{'.lp' if rewrite is by_cplex else extension}"
+    for seed in SEEDS:
+        model = random_model(seed, features, ranges=False)
+        if rewrite is by_scip:  # It does not write a variable that nothing uses.
+            model.c[model.c == 0] = 1
+        mc.write(model, tmp_path / f"ours{extension}")
+        rewrite(tmp_path / f"ours{extension}", target, env)
+        assert content(mc.read(target), 9) == content(model, 9), seed

@@ -126,7 +126,10 @@ def _indices(variables: Sequence[Any], size: int, names: Names, what: str) -> li
     """The positions of a vendor's variables. The names of the first and last show if they are strangers."""
     found = [variable.index for variable in variables]
     if found and not 0 <= min(found) <= max(found) < size:
-        raise ModelError(f"{what}: a variable was removed, added after the conversion, or is another model's")
+        raise ModelError(
+            f"{what}: a variable was removed, disposed of with its model, added after the conversion, "
+            "or is another model's"
+        )
     for k in {0, len(found) - 1} if found and names else ():
         name, j = _own_name(variables[k]), found[k]
         if name and names and j < len(names) and names[j] != name and not names[j].startswith(f"{name}#{j}"):
@@ -137,7 +140,7 @@ def _indices(variables: Sequence[Any], size: int, names: Names, what: str) -> li
 def _own_name(variable: Any) -> str | None:
     try:
         return variable.VarName if _from_gurobipy(variable) else variable.name
-    except Exception:  # The vendor's model has been disposed of; a result may outlive it.
+    except AttributeError:  # Gurobi has not yet applied the change that made this variable.
         return None
 
 
@@ -345,13 +348,3 @@ def linear_rows(constraint: Any, size: int, names: Names, what: str = "the const
     found = comparisons(constraint, size, names, what)
     lb, ub = (np.array([row[k] for row in found], dtype=float) for k in (1, 2))
     return _rows([row[0] for row in found], lb, ub, what)
-
-
-def linear_row(constraint: Any) -> tuple[list[int], list[float], float, float] | None:
-    """Indices, values and limits of a linear constraint in a user's modelling language, if it is one."""
-    if not is_constraint(constraint):
-        return None
-    rows = linear_rows(constraint, 2**62, None).lists()
-    if len(rows) != 1:
-        raise ModelError("a matrix constraint must be given row by row")
-    return rows[0]

@@ -39,7 +39,7 @@ def _unsupported(source: Any) -> Iterator[str]:
     general = [row for row in source.getGenConstrs() if row.GenConstrType != GRB.GENCONSTR_INDICATOR]
     for row in general:
         yield f"the general constraint {row.GenConstrName!r} of type {kinds.get(row.GenConstrType, '?')}"
-    if getattr(source, "IsNLP", 0) and not general and not getattr(source, "NumNLConstrs", 0):
+    if isinstance(source.getObjective(), gp.NLExpr):
         yield "a nonlinear objective"
 
 

@@ -1,0 +1,40 @@
+"""The program ``mipcallbacks``. Each command is a module with `add_arguments` and `execute`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from .. import __version__
+from ..errors import Error
+from . import _backends, _bench, _generate, _solve
+
+__all__ = ["main"]
+
+_COMMANDS = {"solve": _solve, "backends": _backends, "bench": _bench, "generate": _generate}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the program. Returns 0, 1 for a failed benchmark, 2 for bad input or 130 after Ctrl-C."""
+    parser = argparse.ArgumentParser(
+        prog="mipcallbacks", description="Global solvers on Gurobi, CPLEX or SCIP."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, module in _COMMANDS.items():
+        module.add_arguments(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
+    arguments = parser.parse_args(argv)
+    try:
+        code: int = _COMMANDS[arguments.command].execute(arguments)
+        sys.stdout.flush()
+        return code
+    except Error as error:
+        print(f"mipcallbacks: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

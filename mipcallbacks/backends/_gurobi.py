@@ -139,6 +139,8 @@ class Gurobi(Backend):
         }
         if judged:
             settings |= {"LazyConstraints": 1, "DualReductions": 0, "Symmetry": 0}
+        if (task.model.integer & np.isinf(task.model.lb) & np.isinf(task.model.ub)).any():
+            settings["GomoryPasses"] = 0  # with free integer variables, those of 14.0 cut off optima
         if referee.wants("user_cuts"):
             settings["PreCrush"] = 1
         for name, value in settings.items():

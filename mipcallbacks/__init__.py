@@ -20,6 +20,7 @@ from .model import Model
 from .result import Result, Statistics, Status
 
 if TYPE_CHECKING:
+    from ._many import solve_many
     from ._solve import solve
     from .bilinear import solve_bilinear
     from .formats import read, write, write_solution
@@ -53,6 +54,7 @@ __all__ = [
     "solve_bilinear",
     "solve_inverse_qp",
     "solve_lpcc",
+    "solve_many",
     "solve_misdp",
     "solve_misdp_primal",
     "solve_multiplicative",
@@ -63,6 +65,7 @@ __all__ = [
 # Loaded on first use, to keep the import quick.
 _HOMES = {
     "solve": "_solve",
+    "solve_many": "_many",
     "read": "formats",
     "write": "formats",
     "write_solution": "formats",
@@ -74,7 +77,7 @@ _HOMES = {
     "solve_misdp_primal": "misdp",
     "solve_multiplicative": "multiplicative",
 }
-_PACKAGES = ("bilinear", "cuts", "formats", "frontends", "lpcc", "misdp", "multiplicative")
+_PACKAGES = ("bench", "bilinear", "cuts", "formats", "frontends", "lpcc", "misdp", "multiplicative")
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ from . import _classes
 from ._arrays import Floats
 from ._lowering import lowered
 from ._lp import LinearProgram
+from ._plan import Outcome, Subtree
 from ._rows import Rows
 from ._run import TOLERANCE, Run
 from ._verify import Verifier
@@ -44,6 +45,10 @@ class Job:
     best: Floats | None = None
     nodes: int = 0
     attempt: Attempt | None = None
+    #: Only this part of the model is searched, although a point anywhere may be the incumbent.
+    subtree: Subtree | None = None
+    #: Into how many subtrees to split the search, and what then solves them.
+    split: tuple[int, Callable[[Attempt, list[Subtree]], Outcome]] | None = None
 
     @property
     def steered(self) -> bool:
@@ -72,6 +77,8 @@ class Attempt(Run):
             self.lp_tolerance = 1e-9
         self.referee = Referee(self, job.handlers, job.pool)
         self.tree = "none"
+        #: How many leading variables of the plan are the same in every solve of the model.
+        self.stated = 0
         self.violation = math.inf
         self.refusal = ""
         self._verifier = Verifier(model)
@@ -141,6 +148,13 @@ class Attempt(Run):
         result = self.job.solve(model, node_limit=node_limit, time_limit=seconds, **{**shared, **options})
         self.remaining()
         return result
+
+    def confine(self) -> None:
+        """Narrow the plan to the job's subtree, if it has one."""
+        model, subtree = self.plan.model, self.job.subtree
+        self.stated = model.num_variables
+        if subtree is not None:
+            model.lb, model.ub = np.maximum(model.lb, subtree.lb), np.minimum(model.ub, subtree.ub)
 
     def begin_search(self, tree: str) -> None:
         """From here on `observe` counts the nodes of a new search."""

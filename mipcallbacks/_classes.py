@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ._plan import Plan
@@ -53,9 +53,18 @@ def load(model: Model) -> None:
         importlib.import_module("scipy.optimize")
 
 
+def state(run: Run, plan: Plan) -> None:
+    """Make the model single-level, in a way that depends on nothing else."""
+    _take(_STEPS[:1], run, plan)
+
+
 def prepare(run: Run, plan: Plan) -> None:
-    """Let each class take its constraints out of the plan's model."""
-    for step in _STEPS:
+    """Let each class take its constraints out of the plan's single-level model."""
+    _take(_STEPS[1:], run, plan)
+
+
+def _take(steps: Sequence[_Step], run: Run, plan: Plan) -> None:
+    for step in steps:
         if step.needed(plan.model) and run.bound < run.threshold:
             run.remaining()
             _prepare_of(step)(run, plan)

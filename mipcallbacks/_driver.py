@@ -87,7 +87,10 @@ def _outcome(run: Attempt) -> Outcome:
     for x in [] if job.model.factors else known:
         run.offer(x)
     try:
-        _classes.prepare(run, plan)
+        _classes.state(run, plan)
+        run.confine()
+        if not is_empty(plan.model):
+            _classes.prepare(run, plan)
     finally:
         for x in known if job.model.factors else []:
             run.offer(x)

@@ -5,13 +5,18 @@ from __future__ import annotations
 import concurrent.futures as futures
 import os
 import pickle
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
+from .backends import is_connection
 from .errors import OptionError
 
 K = TypeVar("K")
+#: Held by a worker whose solve has callbacks, which another thread's solve may share.
+CALLBACK_LOCK = threading.RLock()
+
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
@@ -80,6 +85,16 @@ class Workers:
         """Dask replaces a dead worker, but a process pool is lost with it."""
         warnings.warn("a worker died and broke the executor; the rest runs in this process", stacklevel=2)
         self._executor, self.count = None, 1
+
+
+def require_no_licence(env: Any, params: Any) -> None:
+    """Refuse what would carry a licence to the workers."""
+    secret = "env" if env is not None else next((name for name in params or () if is_connection(name)), None)
+    if secret is not None:
+        raise OptionError(
+            f"{secret} cannot be combined with an executor, because licence details are never sent: "
+            "give each worker its own licence file"
+        )
 
 
 def _explain(error: BaseException | None) -> None:

@@ -62,6 +62,15 @@ class Outcome:
     message: str = ""
 
 
+@dataclass(frozen=True, eq=False)
+class Subtree:
+    """A box in the variables that the model has before any class adds its own, and a bound within it."""
+
+    lb: Floats
+    ub: Floats
+    bound: float
+
+
 @dataclass
 class Plan:
     """A model as the search sees it.

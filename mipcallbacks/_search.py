@@ -14,6 +14,7 @@ from ._plan import Outcome
 from ._rows import Rows
 from ._run import LP_TOLERANCE, Stop
 from .backends._base import Task, conditioned, vendor_form
+from .backends._crown import Crown
 from .backends._logic import Logic
 from .backends._tree import Tree, is_unbounded
 from .errors import UnsupportedError
@@ -83,8 +84,12 @@ def _outer(run: Attempt, *, scout: bool) -> Outcome | Rows:
     referee, logic = run.referee, Logic(run.plan.model)
     referee.builtin = [*run.plan.handlers, logic] if logic.needed else list(run.plan.handlers)
     run.begin_search("outer")
-    found = Tree(referee, _start(run) if run.best is None else None, scout=scout).search(_nodes_left(run))
+    start, split = _start(run) if run.best is None else None, run.job.split
+    tree = Tree(referee, start, scout=scout) if split is None else Crown(referee, split[0], run.stated)
+    found = tree.search(_nodes_left(run))
     referee.builtin = list(run.plan.handlers)
+    if split is not None and isinstance(tree, Crown) and (subtrees := tree.subtrees()):
+        return split[1](run, subtrees)
     if isinstance(found, Rows):
         referee.floor, referee.trouble = math.inf, ""  # the next tree starts from the root again
     return found

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
+import dataclasses
 import os
-import time
-import traceback
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from . import _blas, _classes, _interrupts, backends
+from . import _classes, backends
 from ._attempt import Job
-from ._driver import drive
+from ._dispatch import execute
 from ._log import Log
+from ._subtrees import spread
 from .callbacks import Child, Cuts, Handler, Node, Progress
-from .errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
+from .errors import OptionError
 from .frontends import as_model, own_env
 from .model import Model
 from .options import Options
@@ -45,6 +44,7 @@ def solve(
     options: Any = (),
     tree: str = "auto",
     env: Any = None,
+    executor: Any = None,
 ) -> Result:
     """Solve a model to global optimality.
 
@@ -83,6 +83,9 @@ def solve(
     env
         A ``gurobipy.Env`` to use, for a licence server or the cloud. It is left open. A gurobipy
         model brings its own.
+    executor
+        A `concurrent.futures` executor or a Dask client. The model is split into disjoint subtrees, which
+        its workers solve with copies of the callbacks.
 
     Raises
     ------
@@ -105,45 +108,17 @@ def solve(
     job = Job(model, _handlers(callbacks, handlers), _start(model, start), solve)
     if verbose:
         job.handlers = [*job.handlers, Log()]
-    classes = _classes.present(model)
-    names = _backends(backend, job, classes, env)
-    _classes.load(model)
-    limited = _blas.single_threaded() if classes else contextlib.nullcontext()
-    with _interrupts.listening(job.interrupt), limited:
-        result = _first_that_can(names, job, settings)
+    names = _backends(backend, job, env)
+    if executor is not None:
+        settings = dataclasses.replace(settings, env=env)
+        settings = spread(job, names, settings, executor)
+    result = execute(job, names, settings)
     if verbose:
         print(result)
     return result
 
 
-def _first_that_can(names: list[str], job: Job, settings: Options) -> Result:
-    refusals: dict[str, Error] = {}
-    spent = 0.0
-    for name in names:
-        backend = None
-        try:
-            adapter = backends.load(name)  # importing is start-up, not solving
-            job.started = time.perf_counter() - spent
-            with contextlib.closing(adapter(settings)) as backend:
-                return drive(job, backend)
-        except (BackendError, UnsupportedError, OptionError) as error:
-            unusable = backend is None or isinstance(error, (LicenceError, UnsupportedError))
-            if len(names) == 1 or not unusable or _from_a_callback(error):
-                raise
-            refusals[name] = error
-            spent = time.perf_counter() - job.started if job.started else 0.0
-    last = refusals[names[-1]]
-    if len({str(error) for error in refusals.values()}) == 1:
-        raise last
-    raise type(last)("no backend can solve this: " + "; ".join(f"{n}: {e}" for n, e in refusals.items()))
-
-
-def _from_a_callback(error: Error) -> bool:
-    modules = {frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)}
-    return any(module.partition(".")[0] not in (__package__, "contextlib") for module in modules)
-
-
-def _backends(backend: str, job: Job, classes: set[str], env: Any) -> list[str]:
+def _backends(backend: str, job: Job, env: Any) -> list[str]:
     if backend == "auto":
         backend = os.environ.get("MIPCALLBACKS_BACKEND", "").strip().lower() or "auto"
         if backend not in ("auto", *backends.NAMES):
@@ -151,6 +126,7 @@ def _backends(backend: str, job: Job, classes: set[str], env: Any) -> list[str]:
             raise OptionError(f"MIPCALLBACKS_BACKEND must be one of auto, {choices}, not {backend!r}")
     if backend != "auto":
         return [backend]
+    classes = _classes.present(job.model)
     work = set(classes)
     if len(classes) > 1 or (job.steered and classes - {"misdp"}):
         work.add("mixed")

@@ -57,5 +57,5 @@ class Options:
                 is_dataclass(variant) and type(variant).__module__.startswith(f"{__package__}.")
             ) or isinstance(variant, type):
                 raise OptionError(
-                    f"options must be a problem class's Options, such as mc.lpcc.Options(), not {variant!r:.60}"
+                    f"options must be a class's Options, such as mc.lpcc.Options(), not {variant!r:.60}"
                 )

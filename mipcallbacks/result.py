@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import enum
+import html
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from . import _interrupts, _lookup
+from . import _interrupts, _lookup, _plots
 from ._arrays import Floats
 from .callbacks import Progress
 from .errors import Error
+
+#: How many nonzero values a notebook shows.
+_SHOWN = 6
 
 
 class Status(str, enum.Enum):
@@ -129,6 +133,10 @@ class Result:
             "counts": dict(self.statistics.counts),
         }
 
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the incumbent and the bound over time on matplotlib axes, by default new ones; return them."""
+        return _plots.bounds(self.statistics.history, self.time, ax)
+
     def _summary(self) -> list[tuple[str, str]]:
         lines = [("status", str(self.status)), ("message", self.message)]
         if self.objective is not None:
@@ -146,6 +154,17 @@ class Result:
 
     def __str__(self) -> str:
         return "\n".join(f"{label:<10} {text}" for label, text in self._summary())
+
+    def _repr_html_(self) -> str:
+        values = [(name, f"{value:.8g}") for name, value in self.values.items() if value]
+        lines = self._summary() + values[:_SHOWN]
+        if len(values) > _SHOWN:
+            lines.append(("...", f"{len(values) - _SHOWN} more nonzero values"))
+        rows = (
+            f'<tr><th>{html.escape(label)}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
+            for label, text in lines
+        )
+        return f"<table>{''.join(rows)}</table>"
 
     def __repr__(self) -> str:
         return f"<Result {self.status}, objective {self.objective}, {self.backend}/{self.method}>"

@@ -29,6 +29,25 @@ _PREFERENCE = {
 }
 
 
+#: How the names of the parameters begin that say where a licence is. Their values are secret.
+_CONNECTION = (
+    "wls",
+    "cloud",
+    "cs",
+    "computeserver",
+    "server",
+    "tokenserver",
+    "tsport",
+    "licenseid",
+    "username",
+)
+
+
+def is_connection(parameter: object) -> bool:
+    """Whether a solver parameter belongs to a licence, and so must be neither printed nor sent."""
+    return str(parameter).lower().replace("_", "").startswith(_CONNECTION)
+
+
 def installed(name: str) -> bool:
     """Whether the backend's package can be found."""
     try:

@@ -21,24 +21,13 @@ from .._run import Run
 from ..errors import BackendError, LicenceError, OptionError
 from ..options import Options
 from ..result import Status
+from . import is_connection
 from ._base import Backend, Task, sides
 from ._gurobi_lp import SENSES, GurobiLp, add_rows
 from ._nodes import Point
 from ._referee import Referee
 
 _WHERE = GRB.Callback
-#: Parameters that say where the licence is. They belong to the environment, and are never printed.
-_CONNECTION = (
-    "wls",
-    "cloud",
-    "cs",
-    "computeserver",
-    "server",
-    "tokenserver",
-    "tsport",
-    "licenseid",
-    "username",
-)
 _STATUSES = {
     GRB.OPTIMAL: Status.OPTIMAL,
     GRB.INFEASIBLE: Status.INFEASIBLE,
@@ -59,11 +48,11 @@ class Gurobi(Backend):
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         known = {name.lower() for name in dir(GRB.Param)}
-        plain = {key: str(key).lower().replace("_", "") for key in options.params}
-        for key, name in plain.items():
+        for key in options.params:
+            name = str(key).lower().replace("_", "")
             if name not in known and not name.startswith("guro"):
                 raise OptionError(f"params: Gurobi has no parameter {key!r}")
-        connection = {key: options.params[key] for key, name in plain.items() if name.startswith(_CONNECTION)}
+        connection = {key: value for key, value in options.params.items() if is_connection(key)}
         self._params = {key: value for key, value in options.params.items() if key not in connection}
         if options.env is not None and not isinstance(options.env, gp.Env):
             raise OptionError(f"env must be a gurobipy.Env, not {type(options.env).__name__}")

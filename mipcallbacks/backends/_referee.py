@@ -86,7 +86,7 @@ class Referee:
     # The solver's side: nothing may escape into its C code.
 
     def guard(self, function: Callable[..., T], *arguments: Any) -> T | None:
-        """Call `function` alone among the solver's threads. If it raises, or has before, halt and give None."""
+        """Call `function` in one thread at a time. If it raises, or has before, halt and give None."""
         with self._lock:
             if self.halted:
                 return None

@@ -36,7 +36,7 @@ _RAY_ROUNDS = 500
 
 
 @dataclass(slots=True, eq=False)
-class _Open:
+class OpenNode:
     """A node: the changes that `branch` makes to the state that it shares with its siblings."""
 
     bound: float
@@ -48,11 +48,20 @@ class _Open:
     move: Move | None = None
     box: int = 0
 
+    def narrow(self) -> None:
+        """Make `lb` and `ub` the node's own."""
+        if self.branch.lb:
+            self.lb = self.lb.copy()
+            self.lb[list(self.branch.lb)] = list(self.branch.lb.values())
+        if self.branch.ub:
+            self.ub = self.ub.copy()
+            self.ub[list(self.branch.ub)] = list(self.branch.ub.values())
+
 
 class _TreePoint(Point):
     in_tree = True
 
-    def __init__(self, run: Run, x: Floats, node: _Open) -> None:
+    def __init__(self, run: Run, x: Floats, node: OpenNode) -> None:
         super().__init__(run, x)
         self.node, self.cargo = node, node.branch.cargo
 
@@ -83,12 +92,12 @@ class Tree:
         self.lp = self.relaxation.lp
         self.integers = np.flatnonzero(model.integer)
         self.costs = Pseudocosts(model.num_variables, self.run.plan.tuning.priorities)
-        self.heap: list[tuple[float, int, _Open]] = []
+        self.heap: list[tuple[float, int, OpenNode]] = []
         self.order = itertools.count(0, -1)
         self.nodes = 0
         self.witness: Floats | None = None
-        root = _Open(-math.inf, 0, model.lb, model.ub)
-        self.next: _Open | None = root
+        root = OpenNode(-math.inf, 0, model.lb, model.ub)
+        self.next: OpenNode | None = root
         given = (
             []
             if start is None
@@ -98,13 +107,13 @@ class Tree:
             # A partial start is a part of the root, searched ahead of it.
             fixed = {j: float(round(start[j])) for j in given}
             self._push(root)
-            self.next = _Open(-math.inf, 1, model.lb, model.ub, branch=Branch(fixed, fixed))
+            self.next = OpenNode(-math.inf, 1, model.lb, model.ub, branch=Branch(fixed, fixed))
 
     def search(self, node_limit: int | None) -> Outcome | Rows:
         """Run to the end; raises `Stop` at a limit."""
         run, referee = self.run, self.referee
         try:
-            while self.next is not None or self.heap:
+            while self._unfinished():
                 node, self.next = self.next or heapq.heappop(self.heap)[-1], None
                 if self._pruned(node.bound):
                     continue
@@ -114,15 +123,25 @@ class Tree:
                 self.nodes += 1
                 self._process(node)
         except _Finished as finished:
+            self._abandon()
             return finished.result
         finally:
             run.observe(self.nodes, -math.inf, math.inf)
             self.lp.close()
         return Outcome(Status.OPTIMAL, referee.floor)
 
-    def _report(self, node: _Open) -> None:
-        bound = min(node.bound, self.heap[0][0] if self.heap else math.inf, self.referee.floor)
-        self.run.observe(self.nodes, bound, math.inf)
+    def _abandon(self) -> None:
+        self.heap.clear()
+
+    def _unfinished(self) -> bool:
+        return self.next is not None or bool(self.heap)
+
+    def _least(self) -> float:
+        """The least bound of the nodes that wait."""
+        return self.heap[0][0] if self.heap else math.inf
+
+    def _report(self, node: OpenNode) -> None:
+        self.run.observe(self.nodes, min(node.bound, self._least(), self.referee.floor), math.inf)
         self.run.remaining()
 
     def _pruned(self, bound: float) -> bool:
@@ -131,22 +150,16 @@ class Tree:
         self.referee.floor = min(self.referee.floor, bound)
         return True
 
-    def _push(self, node: _Open) -> None:
+    def _push(self, node: OpenNode) -> None:
         heapq.heappush(self.heap, (node.bound, next(self.order), node))
 
-    def _enter(self, node: _Open) -> None:
-        branch = node.branch
-        if branch.lb:
-            node.lb = node.lb.copy()
-            node.lb[list(branch.lb)] = list(branch.lb.values())
-        if branch.ub:
-            node.ub = node.ub.copy()
-            node.ub[list(branch.ub)] = list(branch.ub.values())
+    def _enter(self, node: OpenNode) -> None:
+        node.narrow()
         self.relaxation.restore(node.snapshot)
-        if branch.rows is not None:
-            self.relaxation.add([branch.rows], binding=True)
+        if node.branch.rows is not None:
+            self.relaxation.add([node.branch.rows], binding=True)
 
-    def _process(self, node: _Open) -> None:
+    def _process(self, node: OpenNode) -> None:
         referee, lp = self.referee, self.lp
         self._enter(node)
         rounds = _ROOT_ROUNDS if node.depth == 0 else _NODE_ROUNDS
@@ -224,20 +237,22 @@ class Tree:
             referee.heuristics(point)
         return referee.resolve(point, verdict, previous)
 
-    def _split(self, node: _Open, point: Point, fractional: Ints, bounded: bool) -> None:
+    def _split(self, node: OpenNode, point: Point, fractional: Ints, bounded: bool) -> None:
         children = self.referee.branch(point)
         if children is not None:
             return self._branch(node, children, solved=bounded)
         snapshot = self.relaxation.snapshot(solved=bounded)
         return self._open(node, snapshot, self.costs.split(point.x, fractional, self.lp if bounded else None))
 
-    def _branch(self, node: _Open, children: list[Branch], *, solved: bool) -> None:
+    def _branch(self, node: OpenNode, children: list[Branch], *, solved: bool) -> None:
         if children:
             self._open(node, self.relaxation.snapshot(solved=solved), [(child, None) for child in children])
 
-    def _open(self, node: _Open, snapshot: Snapshot, children: Sequence[tuple[Branch, Move | None]]) -> None:
+    def _open(
+        self, node: OpenNode, snapshot: Snapshot, children: Sequence[tuple[Branch, Move | None]]
+    ) -> None:
         opened = [
-            _Open(
+            OpenNode(
                 max(node.bound, branch.bound),
                 node.depth + 1,
                 node.lb,
@@ -254,7 +269,7 @@ class Tree:
         for child in reversed(opened):
             self._push(child)
 
-    def _worth_diving(self, node: _Open) -> bool:
+    def _worth_diving(self, node: OpenNode) -> bool:
         """A dive keeps the basis warm and finds points, but strays from the best bound."""
         if self.run.plan.tuning.best_bound:
             return False
@@ -265,7 +280,7 @@ class Tree:
 
     # Unbounded relaxations.
 
-    def _face_ray(self, node: _Open, *, ask: bool) -> Verdict | _TreePoint:
+    def _face_ray(self, node: OpenNode, *, ask: bool) -> Verdict | _TreePoint:
         """Cuts or children against the LP's ray, or else a point to examine.
 
         The point carries the ray if it only remains to show that the point is feasible.
@@ -293,7 +308,7 @@ class Tree:
         self.referee.give_up(-math.inf, "a relaxation is unbounded, and its points are too large to examine")
         return Verdict(children=[])
 
-    def _go_further(self, node: _Open, point: Point) -> Verdict:
+    def _go_further(self, node: OpenNode, point: Point) -> Verdict:
         """The point of an unbounded relaxation was accepted: conclude, or look further out."""
         if point.ray is not None:
             raise _Finished(Outcome(Status.UNBOUNDED, -math.inf, point.x, point.ray))

@@ -41,7 +41,7 @@ class Instance:
 def select(
     sources: Iterable[str | os.PathLike[str]], tiers: Collection[str], names: Collection[str]
 ) -> list[Instance]:
-    """The instances of folders, files and families that are in one of the tiers and match one of the names."""
+    """The instances of folders, files and families in one of the tiers that match one of the names."""
     every = list(dict.fromkeys(instance for source in sources for instance in _of(source)))
     known = sorted({instance.tier for instance in every} - {""})
     patterns = [name if set(name) & set("*?[") else f"*{name}*" for name in names] or ["*"]

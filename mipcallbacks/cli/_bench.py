@@ -96,7 +96,5 @@ def _show(record: Record) -> None:
     value = "" if record.objective is None else f"{record.objective:.8g}"
     remark = "" if record.verdict == "solved" else record.message[:100]
     work = f"{record.time:8.2f} s {record.nodes:>8} nodes"
-    print(
-        f"{record.instance:<44} {record.run:<17} {record.verdict:<9}{work}  {record.status} {value} {remark}".rstrip(),
-        flush=True,
-    )
+    line = f"{record.instance:<44} {record.run:<17} {record.verdict:<9}{work}"
+    print(*filter(None, (line, record.status, value, remark)), flush=True)

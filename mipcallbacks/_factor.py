@@ -26,12 +26,13 @@ class Factor:
     name: str | None = None
 
     def __call__(self, x: Floats) -> float:
-        """The factor's value, exponent included, at a point in the user's variables; 0 if not positive."""
+        """The factor's value, exponent included, at a point in the user's variables; inf if not positive."""
         if self.oracle is not None:
             base = float(self.oracle(x[: self.size].copy())[0])
         else:
             base = self.linear(x) + self.constant + (self.quadratic(x) if self.quadratic else 0.0)
+        below = self.denominator(x) if self.denominator else 1.0
         try:
-            return max(base / self.denominator(x) if self.denominator else base, 0.0) ** self.exponent
-        except (OverflowError, ZeroDivisionError):
+            return float((base / below) ** self.exponent) if base > 0 and below < math.inf else math.inf
+        except OverflowError:
             return math.inf

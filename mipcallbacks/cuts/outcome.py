@@ -43,18 +43,11 @@ def secants(y: Ints, t: Ints, lb: Floats, ub: Floats, *, local: bool = False) ->
 
 
 def powers(y: Ints, u: Ints, exponents: Floats, lb: Floats, ub: Floats) -> Rows:
-    """Linear underestimates of ``u == y ** exponent`` over finite bounds.
-
-    A concave power lies above its secant, and a convex one above its tangents, here at the ends and the
-    geometric middle.
-    """
-    convex = exponents > 1
-    owners = np.concatenate([np.flatnonzero(~convex), np.tile(np.flatnonzero(convex), 3)])
-    at = np.concatenate([lb[~convex], lb[convex], np.sqrt(lb * ub)[convex], ub[convex]])
-    power, width = exponents[owners], np.maximum(ub / lb - 1, 1e-14)[owners]
-    slopes = at ** (power - 1) * np.where(power > 1, power, np.expm1(power * np.log1p(width)) / width)
-    values = np.column_stack([np.ones(len(at)), -slopes])
-    return Rows.gather(np.column_stack([u, y])[owners], values, at**power - slopes * at, kind="power")
+    """The secants below ``u == (y / lb) ** exponent``, which is concave for exponents of at most 1."""
+    width = np.maximum(ub / lb - 1, 1e-14)
+    slopes = np.expm1(exponents * np.log1p(width)) / width
+    values = np.column_stack([np.ones(len(y)), -slopes / lb])
+    return Rows.gather(np.column_stack([u, y]), values, 1 - slopes, kind="power")
 
 
 def recursive_envelope(y: Ints, partial: Ints, lb: Floats, ub: Floats, most: float = np.inf) -> Rows:

@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import _arrays
 from .._factor import Factor
-from .._parts import Linear
-from ..errors import ModelError
+from .._parts import Linear, QuadraticRow
+from ..errors import ModelError, UnsupportedError
 from ..model import Model
 from ..result import Result
 
@@ -59,12 +59,15 @@ def product_model(factors: Iterable[Any], model: Any, exponents: Any = None) -> 
     powers = _arrays.vector(1.0 if exponents is None else exponents, len(given), "exponents")
     if (powers <= 0).any():
         k = (powers <= 0).argmax()
-        raise ModelError(f"the exponent of factor {k} must be positive, not {powers[k]:g}; to divide, use Ratio")
+        raise ModelError(
+            f"the exponent of factor {k} must be positive, not {powers[k]:g}; to divide, use Ratio"
+        )
     product = model.copy()
     product.c = np.zeros(model.num_variables)
     product.sense, product.offset, product.quadratic_objective = "min", 0.0, None
     product.factors = [
-        replace(_factor(item, model, f"factor {k}"), exponent=float(powers[k])) for k, item in enumerate(given)
+        replace(_factor(item, model, f"factor {k}"), exponent=float(powers[k]))
+        for k, item in enumerate(given)
     ]
     return product
 
@@ -87,6 +90,27 @@ def solve_multiplicative(factors: Iterable[Any], model: Any, exponents: Any = No
     from .._solve import solve
 
     return solve(product_model(factors, model, exponents), **options)
+
+
+def outcome_form(model: Model) -> tuple[Model, list[str]]:
+    """The feasible set of a product with a variable for each factor, and their names: what a file can hold."""
+    plain, names = model.copy(), []
+    plain.factors = []
+    taken = set(model.names or ())
+    for k, factor in enumerate(model.factors):
+        if factor.oracle is not None or factor.denominator is not None or factor.exponent != 1:
+            raise UnsupportedError(f"no file can hold factor {k}: it is a callable, a ratio or a power")
+        name = f"y{k + 1}"
+        while name in taken:
+            name += "_"
+        names.append(name)
+        y = plain.add_variables(1, lb=-np.inf, names=[name])
+        linear = Linear.of(np.append(factor.linear.indices, y), np.append(factor.linear.values, -1.0))
+        if factor.quadratic is None:
+            plain.add_rows(linear.dense(plain.num_variables), -factor.constant, -factor.constant)
+        else:
+            plain.quadratic_rows.append(QuadraticRow(factor.quadratic, linear, -np.inf, -factor.constant))
+    return plain, names
 
 
 def _factor(item: Any, model: Model, what: str) -> Factor:

@@ -91,12 +91,16 @@ class Polyhedron:
         flat = neighbours.reshape(-1)
         flat[first], flat[second] = slots.take(second // p), slots.take(first // p)
         neighbours[new, edge] = kept
-        self._neighbours[kept, (self._neighbours.take(kept, axis=0) == dropped[:, None]).argmax(axis=1)] = slots
+        self._neighbours[kept, (self._neighbours.take(kept, axis=0) == dropped[:, None]).argmax(axis=1)] = (
+            slots
+        )
         self._points[slots], self._facets[slots], self._neighbours[slots] = points, facets, neighbours
         finite = points[:, -1] > 0
         if not finite.all():
             points, slots = points[finite], slots[finite]
-        self._values[slots] = np.log(points) @ np.append(self._exponents, -self._exponents.sum()) + self._offset
+        self._values[slots] = (
+            np.log(points) @ np.append(self._exponents, -self._exponents.sum()) + self._offset
+        )
 
     def _pairs(self, facets: Ints, edge: Ints) -> tuple[Ints, Ints]:
         """The two ends of each edge within the new facet, as flat positions in `facets`."""

@@ -43,29 +43,27 @@ class TracedResult(Result):
 
 @dataclass
 class Recorder:
-    """Collects a `Trace` from values in units of `scales`; does nothing unless `active`."""
+    """Collects a `Trace`; does nothing unless `active`."""
 
     active: bool
-    scales: Floats
     _points: list[Floats] = field(default_factory=list)
     _cuts: list[Floats] = field(default_factory=list)
     _rectangles: list[Floats] = field(default_factory=list)
 
     def point(self, y: Floats) -> None:
         if self.active:
-            self._points.append(y * self.scales)
+            self._points.append(y)
 
     def cut(self, weights: Floats, level: float) -> None:
         if self.active:
-            self._cuts.append(np.append(weights / self.scales, level) / (weights / self.scales).sum())
+            self._cuts.append(np.append(weights, level) / weights.sum())
 
     def rectangle(self, lb: Floats, ub: Floats) -> None:
         if self.active:
-            self._rectangles.append(np.array([lb, ub]) * self.scales)
+            self._rectangles.append(np.array([lb, ub]))
 
-    def attach(self, result: Result) -> Result:
-        """`result` with the trace."""
-        p = len(self.scales)
+    def attach(self, result: Result, p: int) -> Result:
+        """`result` with the trace of its `p` outcomes."""
         cuts, rectangles = np.reshape(self._cuts, (-1, p + 1)), np.reshape(self._rectangles, (-1, 2, p))
         trace = Trace(np.reshape(self._points, (-1, p)), cuts[:, :p], cuts[:, p], rectangles)
         return TracedResult(**{part.name: getattr(result, part.name) for part in fields(Result)}, trace=trace)

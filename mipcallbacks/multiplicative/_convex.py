@@ -1,0 +1,108 @@
+"""Convex constraints in a tree: tangents where they are violated, and at the optimum of each assignment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arrays import Floats
+from .._lp import LpStatus
+from .._plan import Plan
+from .._rows import Rows
+from .._run import Run
+from ..backends._base import conditioned
+from ..callbacks import Handler, Node
+from ..errors import UnsupportedError
+from ..model import Model
+from . import _local
+from ._tangents import Constraint, Tangents
+
+#: Fractional points get tangents only for a violation of this size.
+_WORTH_A_CUT = 1e-3
+
+
+def prepare(run: Run, plan: Plan) -> None:
+    """Replace the model's convex rows by a handler."""
+    if run.method == "native":
+        raise UnsupportedError("no solver takes a convex row given by a callable: use method='callbacks'")
+    rows, plan.model.convex_rows = plan.model.convex_rows, []
+    run.route = "callbacks" if run.method == "auto" else run.route
+    anchor = linear_point(run, plan.model)
+    if anchor is None:
+        run.raise_bound(np.inf)
+        return
+    constraints = [Constraint.of_oracle(row, k) for k, row in enumerate(rows)]
+    enforce(run, plan, constraints, anchor)
+
+
+def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Floats) -> None:
+    """Add a handler for `constraints`, and their tangents at the optimum of the continuous relaxation."""
+    model = plan.model
+    tangents = Tangents(constraints, anchor[: run.original.num_variables])
+    handler = TangentHandler(run, tangents, plan.rows(), model.c.copy())
+    plan.handlers.append(handler)
+    best = _local.minimise(run, model.c, plan.rows(), model.lb, model.ub, tangents, anchor)
+    if best is not None:
+        run.offer(best)
+        plan.add_rows(tangents.touching(best))
+
+
+def linear_point(run: Run, model: Model) -> Floats | None:
+    """A point of the bounds and linear rows, as near the origin as an LP finds; None if there is none."""
+    rows, origin = Rows.of(model.A, model.row_lb, model.row_ub), np.clip(0.0, model.lb, model.ub)
+    if not len(rows) or (rows.violation(origin) <= 0).all():
+        return origin
+    lp = run.lp(np.zeros(len(origin)), conditioned(rows), model.lb, model.ub)
+    try:
+        if lp.solve() is LpStatus.INFEASIBLE:
+            return None
+        for reach in (1e1, 1e3, 1e6, np.inf):
+            lp.set_bounds(np.maximum(model.lb, origin - reach), np.minimum(model.ub, origin + reach))
+            if lp.solve() is LpStatus.OPTIMAL:
+                return np.clip(lp.x, model.lb, model.ub)  # type: ignore[no-any-return]
+        return origin
+    finally:
+        lp.close()
+
+
+class TangentHandler(Handler):
+    """Outer approximation in one tree. `rows` and `c` are the plan's, over the variables that `c` covers."""
+
+    def __init__(self, run: Run, tangents: Tangents, rows: Rows, c: Floats) -> None:
+        self._run, self._tangents, self._rows, self._c = run, tangents, rows, c
+        self._assignments: set[bytes] = set()
+        self._optimal = Rows.empty()
+        self._failures = self._pause = 0
+
+    def lazy(self, node: Node) -> list[Rows]:
+        z = self._point(node)
+        cuts, excess = self._tangents.separate(z)
+        if len(cuts) and excess is not None:
+            self._run.offer(z)
+            self._solve_assignment(z)
+        return [cuts, self._optimal]
+
+    def user_cuts(self, node: Node) -> list[Rows]:
+        return [self._tangents.separate(self._point(node), _WORTH_A_CUT)[0], self._optimal]
+
+    def _point(self, node: Node) -> Floats:
+        """The node's point within the bounds: an oracle need not be defined a tolerance beyond them."""
+        model, size = self._run.plan.model, len(self._c)
+        return np.clip(node.x[:size], model.lb[:size], model.ub[:size])  # type: ignore[no-any-return]
+
+    def _solve_assignment(self, z: Floats) -> None:
+        """Optimise the continuous variables for the integers of `z`; ever less often while that is vain."""
+        run, model, size = self._run, self._run.plan.model, len(z)
+        integer = model.integer[:size]
+        key = z[integer].tobytes()
+        self._pause -= 1
+        if key in self._assignments or self._pause > 0 or integer[: len(self._tangents.anchor)].all():
+            return
+        self._assignments.add(key)
+        lb, ub = (np.where(integer, z, bound[:size]) for bound in (model.lb, model.ub))
+        best = _local.minimise(run, self._c, self._rows, lb, ub, self._tangents, z)
+        if best is not None:
+            self._optimal = Rows.stack([self._tangents.touching(best), self._optimal])
+        self._failures = 0 if best is not None and run.offer(best) else self._failures + 1
+        self._pause = self._failures

@@ -1,0 +1,125 @@
+"""The product in a tree: variables for its outcomes, and three ways to bound their logarithms."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._parts import Linear, Quadratic, QuadraticRow
+from .._plan import Plan
+from .._rows import Rows
+from .._run import TOLERANCE
+from ..cuts import outcome
+from ._convex import enforce
+from ._secants import SecantHandler
+from ._space import Space
+
+#: A wider range than this is no bound to a solver.
+WIDEST = 1e12
+
+
+def add_outcomes(space: Space, plan: Plan) -> Ints:
+    """Variables for the outcomes in units of the corner, with the rows of the affine ones."""
+    outcomes, corner = space.outcomes, space.corner
+    ub = space.ceiling() / corner
+    y = plan.add_variables(
+        len(corner), lambda x: outcomes(x) / corner, lb=1.0, ub=np.where(ub < WIDEST, ub, np.inf)
+    )
+    plan.add_rows(outcomes.rows(y, corner, equal=True))
+    plan.model.offset = outcomes.logarithm(corner)
+    return y
+
+
+def add_cuts(space: Space, plan: Plan, y: Ints) -> None:
+    """The cuts found so far that the linear rows do not imply already."""
+    subproblem = space.subproblem
+    if subproblem.curved or not subproblem.region.exact:
+        scaled = [(weights * space.corner, level * (1 - 1e-7)) for weights, level in space.cuts[-100:]]
+        plan.add_rows(Rows.stack([outcome.support(y, w / w.max(), level / w.max()) for w, level in scaled]))
+
+
+def add_curved(space: Space, plan: Plan, y: Ints) -> None:
+    """A handler that keeps y above the curved outcomes."""
+    if space.outcomes.curved:
+        anchor = np.nan_to_num(plan.lift(space.subproblem.x))
+        enforce(space.run, plan, space.outcomes.constraints(y, space.corner), anchor)
+
+
+def add_quadratic_rows(space: Space, plan: Plan, y: Ints) -> None:
+    """Rows that keep y above the quadratic outcomes."""
+    for member, column, unit in zip(space.outcomes.members, y, space.corner):
+        factor, terms = member.factor, member.factor.quadratic
+        if terms is not None and member.least_denominator is None:
+            linear = Linear.of([*factor.linear.indices, column], [*factor.linear.values / unit, -1.0])
+            scaled = Quadratic(terms.first, terms.second, terms.values / unit)
+            plan.model.quadratic_rows.append(QuadraticRow(scaled, linear, -math.inf, -factor.constant / unit))
+
+
+def native(space: Space, plan: Plan, y: Ints) -> None:
+    """The sum of logarithms, for the solver to enforce. A denominator enters by its own logarithm."""
+    add_quadratic_rows(space, plan, y)
+    t = _add_logarithms(space, plan, y)
+    for i, member in enumerate(space.outcomes.members):
+        below, unit = member.factor.denominator, space.corner[i]
+        if below is None or member.least_denominator is None:
+            plan.logarithms.append((int(t[i]), int(y[i])))
+            continue
+        d = plan.add_variables(1, partial(_power, y[i], -1.0), lb=member.least_denominator * unit, ub=1.0)[0]
+        log = plan.add_variables(1, partial(_logarithm, [d]), lb=-math.inf, ub=0.0)[0]
+        columns, values = [*below.linear.indices, d], [[*below.linear.values * -unit, 1.0]]
+        plan.add_rows(Rows.gather(columns, values, below.constant * unit, below.constant * unit))
+        plan.add_rows(Rows.gather([t[i], log], [[1.0, 1.0]], 0.0, 0.0))
+        plan.logarithms.append((int(log), int(d)))
+
+
+def secants(space: Space, plan: Plan, y: Ints, reducing: bool) -> None:
+    """The secants over the root's rectangle, and a handler that splits it."""
+    model, t = plan.model, _add_logarithms(space, plan, y)
+    plan.add_rows(outcome.secants(y, t, model.lb[y], model.ub[y]))
+    plan.handlers.append(SecantHandler(space.run, space, y, t, reducing))
+
+
+def digits(space: Space, plan: Plan, y: Ints) -> None:
+    """0-1 variables that pick an interval for each outcome, so short that its secant is all but exact.
+
+    The solver's branches on them are bisections, with no need of a branching callback.
+    """
+    model, exponents = plan.model, space.outcomes.exponents
+    allowed = max(space.run.options.gap / 20, TOLERANCE / 4) / exponents.sum()
+    shortest = math.sqrt(8 * allowed)  # the secant over an interval of length h in logarithms errs by h^2 / 8
+    for column, exponent in zip(y.tolist(), exponents):
+        lb, ub = model.lb[column], model.ub[column]
+        length = math.log(ub / lb)
+        count = math.ceil(math.log2(max(length / shortest, 1)))
+        steps = length * 0.5 ** np.arange(count + 1)
+        place = partial(_digits, column, lb, steps)
+        z = plan.add_variables(count, lambda x, f=place: f(x)[0], exponent * steps[1:], ub=1.0, integer=True)  # type: ignore[misc]
+        costs = np.append(np.zeros(count), exponent * steps[-1])
+        q = plan.add_variables(count + 1, lambda x, f=place: f(x)[1], costs, ub=1.0)  # type: ignore[misc]
+        plan.add_rows(outcome.digits(column, z, q, lb, ub))
+        model.offset += exponent * math.log(lb)
+
+
+def _digits(column: int, lb: float, steps: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """The digits of ``x[column]``, and its place in each interval of lengths `steps` that they pick."""
+    rests, z = [min(math.log(max(x[column] / lb, 1.0)), steps[0])], []
+    for step in steps[1:]:
+        z.append(float(rests[-1] > step))
+        rests.append(rests[-1] - step * z[-1])
+    return np.array(z), np.expm1(rests) / np.maximum(np.expm1(steps), 1e-300)
+
+
+def _add_logarithms(space: Space, plan: Plan, y: Ints) -> Ints:
+    lb, ub = np.log(plan.model.lb[y]), np.log(plan.model.ub[y])
+    return plan.add_variables(len(y), partial(_logarithm, y), space.outcomes.exponents, lb, ub)
+
+
+def _logarithm(columns: Ints | list[int], x: Floats) -> Floats:
+    return np.log(np.maximum(x[columns], 1e-300))  # type: ignore[no-any-return]
+
+
+def _power(column: int, exponent: float, x: Floats) -> Floats:
+    return x[[column]] ** exponent

@@ -1,0 +1,54 @@
+"""The search in p dimensions: cut off the lowest vertex of an outer approximation of outcome space."""
+
+from __future__ import annotations
+
+import math
+
+from .._arrays import Floats
+from .._run import TOLERANCE, Run, Stop
+from ..result import Status
+from ._polyhedron import Degenerate, Polyhedron
+from ._space import Space
+
+
+def project(space: Space, vertex_limit: float, accuracy: float, direction: Floats | None = None) -> bool:
+    """Algorithm 1. Returns whether the incumbent is proven optimal; `run.bound` holds either way.
+
+    Cuts are the deepest along `direction`, or by default along the ray from the origin through the vertex.
+    That measures depth relative to each outcome, as the product does.
+    """
+    run = space.run
+    polyhedron = Polyhedron(space.corner, space.outcomes.exponents)
+    try:
+        for cut in space.cuts:
+            polyhedron.cut(*cut)
+        while True:
+            vertex, bound = polyhedron.lowest()
+            run.raise_bound(bound)
+            if bound >= run.threshold or len(polyhedron) > vertex_limit:
+                break
+            count_node(run)
+            along = vertex if direction is None else direction
+            weights, level, depth = space.subproblem.deepest(vertex, along, accuracy)
+            if depth <= 1e-9:
+                break
+            space.add_cut(weights, level, "deepest")
+            polyhedron.cut(weights, level)
+            if (polyhedron.lowest()[0] == vertex).all():
+                break  # the cut is lost in rounding
+    except Degenerate:
+        pass
+    run.counts["vertices"] = len(polyhedron)
+    return run.bound >= min(run.threshold, run.incumbent - TOLERANCE)
+
+
+def count_node(run: Run) -> None:
+    """Count one more node, unless that passes the limit."""
+    if run.options.node_limit is not None and run.nodes >= run.options.node_limit:
+        raise Stop(Status.NODE_LIMIT)
+    run.observe(run.nodes + 1, -math.inf, math.inf)
+
+
+def needed_accuracy(space: Space) -> float:
+    """A relative error in every outcome that costs a small part of the gap."""
+    return max(space.run.options.gap / 20, TOLERANCE / 10) / float(space.outcomes.exponents.sum())

@@ -1,0 +1,101 @@
+"""Branching on outcomes, with the secants of their logarithms as the bound."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._run import TOLERANCE, Run
+from ..callbacks import Child, Handler, Node
+from ..cuts import outcome
+from ._space import Space
+
+#: At a fractional point, outcomes are split first if the secants' error is this share of the open gap.
+_SPATIAL_SHARE = 0.5
+
+
+class SecantHandler(Handler):
+    """Enforces ``x[t] >= log(x[y])``, where ``x[y]`` holds the outcomes in units of the corner."""
+
+    def __init__(self, run: Run, space: Space, y: Ints, t: Ints, reducing: bool) -> None:
+        self._run, self._space, self._y, self._t, self._reducing = run, space, y, t, reducing
+        self._exponents = space.outcomes.exponents
+        self._offset = space.outcomes.logarithm(space.corner)
+        self._tolerance = max(run.options.gap / 20, TOLERANCE / 2)
+        self._integers = np.flatnonzero(run.plan.model.integer)
+
+    def feasible(self, node: Node) -> bool:
+        logs = np.log(np.maximum(node.x[self._y], 1.0))
+        if self._exponents @ (logs - node.x[self._t]) <= self._tolerance:
+            return True
+        if self._offset + self._exponents @ logs < self._run.incumbent:
+            self._run.offer(node.x[: self._space.outcomes.size])
+        return False
+
+    def branch(self, node: Node) -> list[Child] | None:
+        exponents, lb, ub = self._exponents, node.lb[self._y], node.ub[self._y]
+        y, t = np.minimum(np.maximum(node.x[self._y], lb), ub), node.x[self._t]
+        if exponents @ (np.log(np.maximum(node.x[self._y], 1.0)) - t) <= self._tolerance:
+            return None
+        secants = np.log(lb) + outcome.secant_slopes(lb, ub) * (y - lb)
+        errors, stale = exponents * (np.log(y) - secants), exponents * (secants - t)
+        cutoff = self._run.cutoff
+        slack = cutoff - node.objective
+        values = node.x[self._integers]
+        fractional = np.abs(values - np.round(values)).max(initial=0) > 1e-6
+        if fractional and errors.sum() + stale.sum() < _SPATIAL_SHARE * min(slack, 1.0):
+            return None
+        if stale.sum() > errors.sum():
+            return self._children(node, [(lb, ub)], stale, cutoff)
+        i = int(errors.argmax())
+        below, above = self._split(lb[i], ub[i], y[i], slack / exponents[i])
+        low, high = ub.copy(), lb.copy()
+        low[i], high[i] = below, above
+        self._run.counts["bisections"] += 1
+        halves = [(lb, low), (high, ub)]
+        return self._children(node, halves if y[i] <= below else halves[::-1], stale, cutoff)
+
+    def _split(self, lb: float, ub: float, y: float, slack: float) -> tuple[float, float]:
+        """Where the lower child ends and the upper one begins.
+
+        A better point than the incumbent lies above the secant by less than `slack`, so the middle of the
+        interval may drop out. The error is concave: a chord finds points where it is at least that.
+        """
+        if ub > 1e9 * y:
+            return 4 * y, 4 * y
+        slope = math.log(ub / lb) / (ub - lb)
+        peak = min(max(1 / slope, lb), ub)
+
+        def error(at: float) -> float:
+            return math.log(at / lb) - slope * (at - lb)
+
+        if not (self._reducing and 0 < slack < error(peak)):
+            middle = math.sqrt(y * math.sqrt(lb * ub))
+            return middle, middle
+        below = above = peak
+        for _ in range(3):
+            below = lb + (below - lb) * slack / max(error(below), slack)
+            above = ub - (ub - above) * slack / max(error(above), slack)
+        return below, above
+
+    def _children(
+        self, node: Node, boxes: list[tuple[Floats, Floats]], stale: Floats, cutoff: float
+    ) -> list[Child]:
+        """A child for each box that can hold a better point, with the secants that have changed."""
+        children, old_lb, old_ub = [], node.lb[self._y], node.ub[self._y]
+        for lb, ub in boxes:
+            room = cutoff - self._offset - self._exponents @ np.log(lb)
+            if room < 0:
+                continue
+            if self._reducing and room < math.inf:
+                tighter = lb * np.exp(np.minimum(room / self._exponents, 100))
+                ub = np.where(tighter < 0.9 * ub, tighter, ub)
+            self._space.subproblem.recorder.rectangle(lb * self._space.corner, ub * self._space.corner)
+            changed = (lb > old_lb) | (ub < old_ub) | (stale > self._tolerance / (4 * len(lb)))
+            y, t, lb, ub = self._y[changed], self._t[changed], lb[changed], ub[changed]
+            names = y.tolist()
+            cuts = outcome.secants(y, t, lb, ub, local=True)
+            children.append(Child(dict(zip(names, lb.tolist())), dict(zip(names, ub.tolist())), cuts))
+        return children

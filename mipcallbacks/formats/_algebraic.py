@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from .._parts import Linear, Quadratic, Sos
 from ..model import Model
-from ._draft import PAIR, PRODUCT, UPPER, row_of
+from ._draft import CONSTANT, PAIR, PRODUCT, UPPER, row_of
 from ._layout import stacked
 from ._names import Namer
 from ._source import spell
@@ -69,13 +69,13 @@ class _Content:
             native = kind == "mps" and row.lb < row.ub and not row.quadratic and not row.switch
             self.rows.append(replace(row, ub=math.inf) if ranged and not native else row)
             if ranged and not native:
-                halves.append(replace(row, name=self._unused(row.name + UPPER), lb=-math.inf))
+                halves.append(replace(row, name=self.unused(row.name + UPPER), lb=-math.inf))
         # Gurobi cannot read an MPS file in which an indicator's row follows a quadratic one.
         self.rows = sorted(self.rows + halves, key=lambda row: row.quadratic is not None)
-        self.objective = self._unused("obj")
+        self.objective = self.unused("obj")
         self.title = " ".join(model.name.encode("ascii", "replace").decode().split()).replace("\0", "")[:200]
 
-    def _unused(self, name: str) -> str:
+    def unused(self, name: str) -> str:
         while name in self.namer.taken:
             name += "_"
         self.namer.taken.add(name)
@@ -118,12 +118,15 @@ def write_lp(model: Model) -> Iterator[str]:
         ]
         return ["+ [", *inner, "] / 2" if factor == 2 else "]"]
 
+    constant = [f"{signed(model.offset)} {CONSTANT}"] if model.offset else []
+    if constant and CONSTANT in content.namer.taken:  # One of the model's own names is restored to it.
+        content.namer.originals[CONSTANT] = content.unused(CONSTANT)
     if content.title:
         yield f"\\ Problem name: {content.title}"
     yield from content.namer.notes("\\")
     yield "Maximize" if model.sense == "max" else "Minimize"
-    terms = linear(range(len(names)), model.c.tolist()) + bracket(model.quadratic_objective, 2)
-    yield from _wrapped([f"{content.objective}:", *terms, *[signed(model.offset)] * bool(model.offset)])
+    terms = linear(range(len(names)), model.c.tolist()) + constant + bracket(model.quadratic_objective, 2)
+    yield from _wrapped([f"{content.objective}:", *terms])
     yield "Subject To"
     for row in content.rows:
         terms = linear(row.linear.indices.tolist(), row.linear.values.tolist()) + bracket(row.quadratic)
@@ -139,6 +142,8 @@ def write_lp(model: Model) -> Iterator[str]:
             yield f" {'-inf' if lb == -math.inf else spell(lb)} <= {name} <= {spell(ub)}"
         elif lb:
             yield f" {name} >= {spell(lb)}"
+    if constant:
+        yield f" {CONSTANT} = 1"
     for heading, mask in (
         ("Binaries", content.binary),
         ("Generals", model.integer & ~content.binary),

@@ -22,6 +22,8 @@ from ._source import Source, show
 UPPER = "_upper_"
 PRODUCT = "_product_"
 PAIR = "_pair_"
+#: An objective's constant as a variable fixed at 1. Gurobi writes it so, and misreads a bare number.
+CONSTANT = "Constant"
 
 
 @dataclass

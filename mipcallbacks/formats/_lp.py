@@ -10,13 +10,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model import Model
-from ._draft import Draft, SosDraft, Terms, without_variable
+from ._draft import CONSTANT, Draft, SosDraft, Terms, without_variable
 from ._lp_scanner import COMPARISONS, RESERVED, SECTIONS, Scanner
 from ._source import TOO_LARGE, Source, is_number, show
 
 _TITLE = re.compile(r"\s*\\\s*(?:Model |Problem name\s*:)(.*)")
 _D_EXPONENT = re.compile(r"([0-9.]+)([dD])([+-]?)([0-9]+)")
 _SOS_KIND = re.compile(r"[sS]([0-9]+)")
+_SIGNS = {"+": 1.0, "-": -1.0}
 _MIRRORED = {"<": ">", ">": "<", "=": "="}
 
 # Where a sum stands: nothing read, after a sign, after a number, after a whole term.
@@ -67,8 +68,8 @@ class _Reader:
         k = indptr[0]
         A = sp.csr_array((values[k:], columns[k:], indptr - k), shape=(len(self.starts), n))
         model = draft.finish(np.bincount(columns[:k], values[:k], n).astype(float), A)
-        if self.scanner.gurobi and "Constant" in draft.index:  # Gurobi's way to write an offset.
-            return without_variable(model, draft.index["Constant"]) or model
+        if CONSTANT in draft.index:
+            return without_variable(model, draft.index[CONSTANT]) or model
         return model
 
     def _objective(self) -> None:
@@ -235,6 +236,7 @@ class _Reader:
             else:
                 raise scanner.unexpected(token, "* or ^ (a term in square brackets must be quadratic)")
             terms.add(i, j, self._finite(value))
+            self._spaced_products(terms, factor)
             token = scanner.token()
         line = scanner.line
         if scanner.peek() == "/":
@@ -245,6 +247,22 @@ class _Reader:
         elif objective:
             cause = "the objective's square brackets need '/ 2' after them: solvers differ on what it means"
             raise scanner.source.error(f"{cause} without", line)
+
+    def _spaced_products(self, terms: Terms, factor: float) -> None:
+        """A short cut over terms like ``+ 3 x * y`` and ``- x ^2`` in known variables."""
+        stack, index = self.scanner.stack, self.draft.index
+        while stack or self.scanner.refill():
+            try:
+                number, k = ("1", 2) if stack[-2] in index else (stack[-2], 3)
+                value = _SIGNS[stack[-1]] * float(number) * factor
+                i, operator = index[stack[-k]], stack[-k - 1]
+                j, k = (index[stack[-k - 2]], k + 2) if operator == "*" else (i, k + 1)
+            except (LookupError, ValueError):
+                return
+            if operator not in ("*", "^2") or not -TOO_LARGE < value < TOO_LARGE or "_" in number:
+                return
+            del stack[-k:]
+            terms.add(i, j, value)
 
     def _variable(self, token: str) -> int:
         index = self.draft.index

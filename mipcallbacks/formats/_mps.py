@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import HUGE, Ints
+from .._arrays import HUGE, Floats, Ints
 from .._parts import Quadratic
 from ..errors import FormatError
 from ..model import Model
@@ -259,27 +259,37 @@ class _Reader:
         row = self._row(self.heading[1]) if len(self.heading) > 1 else _OBJECTIVE
         if row in draft.quadratic or (row == _OBJECTIVE and draft.quadratic_objective.values):
             raise self.error("this row already has a quadratic section")
-        terms, triangle = Terms(), section in ("QUADOBJ", "QSECTION")
-        for words in self._data():
-            if len(words) not in (3, 5):
-                raise self.error(f"expected two variables and a value in {section}")
-            i = draft.column(words[0], self.line)
-            for name, word in zip(words[1::2], words[2::2]):
-                j, value = draft.column(name, self.line), self.source.number(word, self.line)
-                terms.add(i, j, value if section == "QCMATRIX" or (triangle and i != j) else value / 2)
-        side = np.sign(np.subtract(terms.first, terms.second))
-        if triangle:
-            pairs = set(zip(terms.first, terms.second))
-            if any(i != j and (j, i) in pairs for i, j in pairs):
+        i, j, values = self._products()
+        if section in ("QUADOBJ", "QSECTION"):
+            n = len(draft.index)
+            if np.isin((i * n + j)[i < j], (j * n + i)[i > j]).any():
                 raise self.source.error(f"{section} must give one triangle; use QMATRIX for both", top)
+            values[i == j] /= 2
         elif section == "QMATRIX":
-            skew = Quadratic.of(terms.first, terms.second, side * terms.values).values
-            if np.abs(skew).max(initial=0) > 1e-9 * np.abs(terms.values).max(initial=0):
+            skew = Quadratic.of(i, j, np.sign(i - j) * values).values
+            if np.abs(skew).max(initial=0) > 1e-9 * np.abs(values).max(initial=0):
                 raise self.source.error("QMATRIX must be symmetric; use QUADOBJ for one triangle", top)
+            values /= 2
+        terms = Terms(i.tolist(), j.tolist(), values.tolist())
         if row == _OBJECTIVE:
             draft.quadratic_objective = terms
         elif row >= 0 and terms.values:
             draft.quadratic[row] = terms
+
+    def _products(self) -> tuple[Ints, Ints, Floats]:
+        """The entries of a quadratic section."""
+        fields: list[str] = []
+        lines: list[int] = []
+        for words in self._data():
+            if len(words) == 5:
+                words.insert(3, words[0])
+                lines.append(self.line)
+            elif len(words) != 3:
+                raise self.error(f"expected two variables and a value in {self.section}")
+            fields += words
+            lines.append(self.line)
+        i, j = (np.array(list(map(self.draft.column, fields[k::3], lines)), dtype=np.int64) for k in (0, 1))
+        return i, j, self.source.numbers(fields[2::3], lines.__getitem__)
 
     def _sos(self) -> None:
         draft, sets = self.draft, self.draft.sos

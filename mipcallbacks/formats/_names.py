@@ -11,7 +11,7 @@ from ._source import Source
 
 _NOTE = re.compile(r"\s*[\\*]@ rename (\S+) (\".*\")\s*")
 _KEYWORDS = {word for title in (*SECTIONS, *SENSES, *RESERVED) for word in title.split()}
-_KEYWORDS |= {"free", "int", "marker", "s1", "s2"}
+_KEYWORDS |= {"constant", "free", "int", "marker", "s1", "s2"}
 _BRACKETS = str.maketrans("[]", "()")
 _UNSAFE = {"lp": re.compile(r"[^A-Za-z0-9_.,#@()]"), "mps": re.compile(r"[^!#-&(-9;-~]")}
 _BAD_START = {"lp": re.compile(r"[^A-Za-z_]|[eE](?:[\deE]|$)|$"), "mps": re.compile(r"[*$]|$")}

@@ -73,6 +73,11 @@ class Source:
 
     def number(self, word: str, line: int, *, infinite: bool = False) -> float:
         """`word` as a number, with Fortran's D exponent allowed."""
+        try:
+            if -TOO_LARGE < (value := float(word)) < TOO_LARGE and "_" not in word:
+                return value
+        except ValueError:
+            pass
         if not _NUMBER.fullmatch(word):
             raise self.error(not_a_number(word), line)
         value = float(word.replace("d", "e").replace("D", "e"))

@@ -9,6 +9,11 @@ import mipcallbacks as mc
 
 inf = math.inf
 ALGEBRAIC = ("quadratic", "sos", "indicators", "semicontinuous")
+AWKWARD = [
+    *("a b", "a_b", "", " ", "1st", "e5", "E", "free", "End", "st", "inf", "x[1,2]", "x(1,2)", "a-b", "a:b"),
+    *("größe", "流量", "two\nlines", "back\\slash", "*star", "$5", "'MARKER'", "S1", "obj", "RHS", "n" * 300),
+    *("_pair_0", "r_upper_", "NAME", "BOUND", "ENDATA", "a<=b", ".5", "OBJSENSE", "nan", "Constant"),
+]
 
 
 def numbers(rng, size):
@@ -82,6 +87,13 @@ def random_model(seed, features=ALGEBRAIC, ranges=True):
     for _ in some("cones"):
         model.add_cone(numbers(rng, 2 * n).reshape(2, n), numbers(rng, 2), terms(), numbers(rng, 1)[0])
     return model
+
+
+def awkward_model():
+    """A chain of rows over variables whose names would break a file."""
+    n = len(AWKWARD)
+    A, integer = np.eye(n) + np.eye(n, k=1), np.arange(n) % 2
+    return mc.Model(np.arange(n) + 1, A, 1, ub=3, integer=integer, offset=2, names=AWKWARD, row_names=AWKWARD)
 
 
 def _kinds(model):

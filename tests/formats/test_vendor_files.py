@@ -1,7 +1,7 @@
 """Files go between the vendors' readers and writers and ours, and keep their meaning."""
 
 import pytest
-from formats.models import ALGEBRAIC, content, in_docplex, in_gurobipy, random_model
+from formats.models import ALGEBRAIC, awkward_model, content, in_docplex, in_gurobipy, random_model
 
 import mipcallbacks as mc
 
@@ -72,17 +72,34 @@ def test_files_that_docplex_writes(tmp_path):
         assert content(mc.read(tmp_path / "model.lp"), 9) == content(model, 9), seed
 
 
-@pytest.mark.parametrize("extension", [".lp", ".mps"])
-@pytest.mark.parametrize("rewrite", [by_gurobi, by_cplex, by_scip])
-def test_the_vendors_read_what_we_write(rewrite, extension, request, tmp_path):
-    env = request.getfixturevalue("env") if rewrite is by_gurobi else None
-    # SCIP reformulates the other features as it reads them.
-    features = ("sos",) if rewrite is by_scip else ALGEBRAIC
-    target = tmp_path / f"theirs{'.lp' if rewrite is by_cplex else extension}"
+@pytest.fixture(params=[".lp", ".mps"])
+def through(backend, request, tmp_path):
+    """Write a model, have the vendor read and rewrite the file, and read that."""
+    env = request.getfixturevalue("env") if backend == "gurobi" else None
+    rewrite = {"gurobi": by_gurobi, "cplex": by_cplex, "scip": by_scip}[backend]
+
+    def copy(model, theirs):
+        mc.write(model, tmp_path / f"a{request.param}")
+        rewrite(tmp_path / f"a{request.param}", tmp_path / theirs, env)
+        return mc.read(tmp_path / theirs)
+
+    return copy
+
+
+def test_the_vendors_read_what_we_write(through, backend):
+    # Only Gurobi's MPS file shows what it took for a variable, and only CPLEX's LP file keeps the sense.
+    theirs = "b.mps" if backend == "gurobi" else "b.lp"
     for seed in SEEDS:
-        model = random_model(seed, features, ranges=False)
-        if rewrite is by_scip:  # It does not write a variable that nothing uses.
+        # SCIP reformulates the other features as it reads them, and omits variables that nothing uses.
+        model = random_model(seed, ("sos",) if backend == "scip" else ALGEBRAIC, ranges=False)
+        if backend == "scip":
             model.c[model.c == 0] = 1
-        mc.write(model, tmp_path / f"ours{extension}")
-        rewrite(tmp_path / f"ours{extension}", target, env)
-        assert content(mc.read(target), 9) == content(model, 9), seed
+        assert content(through(model, theirs), 9) == content(model, 9), seed
+
+
+def test_the_vendors_read_awkward_names(through):
+    model = awkward_model()
+    model.offset = 0
+    copy = through(model, "b.mps")
+    copy.names = [model.names[int(cost) - 1] for cost in copy.c]
+    assert content(copy) == content(model)

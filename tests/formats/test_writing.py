@@ -4,7 +4,7 @@ import gzip
 
 import numpy as np
 import pytest
-from formats.models import ALGEBRAIC, content, random_lpcc, random_model
+from formats.models import ALGEBRAIC, AWKWARD, awkward_model, content, random_lpcc, random_model
 
 import mipcallbacks as mc
 
@@ -15,11 +15,6 @@ MAKERS = {
     ".dat-s": lambda seed: random_model(seed, ("psd",)),
     ".lpcc": random_lpcc,
 }
-AWKWARD = [
-    *("a b", "a_b", "", " ", "1st", "e5", "E", "free", "End", "st", "inf", "x[1,2]", "x(1,2)", "a-b", "a:b"),
-    *("größe", "流量", "two\nlines", "back\\slash", "*star", "$5", "'MARKER'", "S1", "obj", "RHS", "n" * 300),
-    *("_pair_0", "r_upper_", "NAME", "BOUND", "ENDATA", "a<=b", ".5", "OBJSENSE", "nan"),
-]
 
 
 def again(model, path):
@@ -39,9 +34,7 @@ def test_random_models_read_back(extension, tmp_path):
 
 @pytest.mark.parametrize("extension", [".lp", ".mps", ".cbf", ".dat-s"])
 def test_awkward_names_come_back(extension, tmp_path):
-    n = len(AWKWARD)
-    A = np.eye(n) + np.eye(n, k=1)
-    model = mc.Model(np.arange(n), A, 1, 2, ub=3, integer=np.arange(n) % 2, names=AWKWARD, row_names=AWKWARD)
+    model = awkward_model()
     copy = again(model, tmp_path / f"model{extension}")
     assert content(copy) == content(model)
     assert copy.names == AWKWARD

@@ -56,7 +56,7 @@ def _switch(plan: Plan) -> None:
     switches = plan.add_variables(
         len(chosen),
         lambda x: (np.abs(x[chosen]) > near / 2).astype(float),
-        ub=1.0 * (lower <= upper),
+        ub=np.where(lower <= upper, 1.0, 0.0),
         integer=True,
     )
     shape = (len(chosen), model.num_variables)

@@ -56,7 +56,7 @@ class Gurobi(Backend):
         self._params = {key: value for key, value in options.params.items() if key not in connection}
         if options.env is not None and not isinstance(options.env, gp.Env):
             raise OptionError(f"env must be a gurobipy.Env, not {type(options.env).__name__}")
-        self._env = options.env
+        self._env: Any = options.env
         if self._env is None:
             try:
                 self._env = gp.Env(params={"OutputFlag": 0, **connection})

@@ -141,10 +141,10 @@ def _build(solver: pyscipopt.Model, task: Task) -> list[Any]:
         add = solver.addConsSOS1 if members.kind == 1 else solver.addConsSOS2
         add([x[j] for j in members.indices.tolist()])
     for rule in model.indicators:
-        for lb, ub in ((side(rule.lb), None), (None, side(rule.ub))):
-            if lb is not None or ub is not None:
+        for limits in ((side(rule.lb), None), (None, side(rule.ub))):
+            if limits != (None, None):
                 solver.addConsIndicator(
-                    ExprCons(expression(rule.linear), lb, ub), x[rule.binary], bool(rule.value)
+                    ExprCons(expression(rule.linear), *limits), x[rule.binary], bool(rule.value)
                 )
     for t, y in task.logarithms:
         solver.addCons(x[t] == pyscipopt.log(x[y]))

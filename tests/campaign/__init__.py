@@ -1,0 +1,1 @@
+"""A differential campaign: seeded small models, every backend and method, and an independent oracle."""

@@ -89,6 +89,8 @@ class Plan:
         Pairs (t, y) with ``x[t] == log(x[y])``, for the backend to enforce.
     search
         Replaces the tree, for a method with a loop of its own. Only for a `Run.alone` class.
+    decode
+        Fills in, at a rounded point, the user's variables that a `Run.alone` class has replaced by its own.
     """
 
     model: Model
@@ -97,6 +99,7 @@ class Plan:
     tree: Literal["auto", "outer"] = "auto"
     logarithms: list[tuple[int, int]] = field(default_factory=list)
     search: Callable[[], Outcome] | None = None
+    decode: Callable[[Floats], Floats] | None = None
     _lifts: list[tuple[Ints, Callable[[Floats], Floats]]] = field(default_factory=list)
 
     def add_variables(

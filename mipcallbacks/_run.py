@@ -138,8 +138,9 @@ class Run(abc.ABC):
         return self.sign * value
 
     def rounded(self, x: Floats) -> Floats:
-        """A copy of `x` with its integer variables rounded."""
-        return np.where(self.plan.model.integer[: len(x)], np.round(x) + 0.0, x)
+        """A copy of `x` with its integer variables rounded, and with what `Plan.decode` derives from them."""
+        x = np.where(self.plan.model.integer[: len(x)], np.round(x) + 0.0, x)
+        return x if self.plan.decode is None else self.plan.decode(x)
 
     @abc.abstractmethod
     def verified(self, x: Floats) -> bool:

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import threading
-from collections.abc import Iterator
 from typing import Any
 
-_lock = threading.Lock()
-_solves = 0
-_limit: Any = None
+from ._shared_state import SharedState
 
 
 @functools.cache
@@ -22,18 +17,4 @@ def controller() -> Any:
     return ThreadpoolController()
 
 
-@contextlib.contextmanager
-def single_threaded() -> Iterator[None]:
-    """The limit is the whole process's, so the last of several concurrent solves lifts it."""
-    global _solves, _limit
-    with _lock:
-        if not _solves:
-            _limit = controller().limit(limits=1, user_api="blas")
-        _solves += 1
-    try:
-        yield
-    finally:
-        with _lock:
-            _solves -= 1
-            if not _solves:
-                _limit.restore_original_limits()
+single_threaded = SharedState(lambda: controller().limit(limits=1, user_api="blas"))

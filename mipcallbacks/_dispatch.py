@@ -17,7 +17,7 @@ from .result import Result
 def execute(job: Job, names: list[str], settings: Options) -> Result:
     """Solve on the first of the backends `names` that is installed, licensed and able."""
     _classes.load(job.model)
-    limited = _blas.single_threaded() if _classes.present(job.model) else contextlib.nullcontext()
+    limited = _blas.single_threaded if _classes.present(job.model) else contextlib.nullcontext()
     with _interrupts.listening(job.interrupt), limited:
         return _first_that_can(names, job, settings)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from typing import Any
 
@@ -19,6 +20,7 @@ from .._run import Run
 from ..errors import OptionError
 from ..options import Options
 from ..result import Status
+from . import _scip_noise
 from ._base import Backend, Task
 from ._referee import Referee
 from ._scip_lp import ScipLp
@@ -65,8 +67,10 @@ class Scip(Backend):
             x = _build(solver, task)
             self._configure(solver, task, referee)
             attach(solver, x, task, referee)
+            nonlinear = task.model.quadratic_rows or task.model.quadratic_objective or task.logarithms
             try:
-                solver.optimizeNogil()
+                with _scip_noise.filtered if nonlinear else contextlib.nullcontext():
+                    solver.optimizeNogil()
             except Exception as error:  # PySCIPOpt raises nothing narrower
                 return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"SCIP failed: {error}")
             return _outcome(solver, x, referee)

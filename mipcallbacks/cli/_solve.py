@@ -122,5 +122,6 @@ def _live(wanted: bool) -> Iterator[Callable[[Progress], None] | None]:
         return
     from rich.console import Console
 
-    with Console(stderr=True).status("preparing") as line:
+    # A descriptor of its own stays a terminal while a backend filters standard error.
+    with open(os.dup(2), "w") as terminal, Console(file=terminal).status("preparing", spinner="line") as line:
         yield lambda info: line.update(describe(info))

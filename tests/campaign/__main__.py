@@ -51,9 +51,8 @@ def report(done):
     )
     solves = len(done) - counts["refused"]
     share = counts["numerical_error"] / max(solves, 1)
-    print(
-        f"{truths.total()} models ({dict(truths)}), {solves} solves: {dict(counts)}; numerical errors {share:.3%}"
-    )
+    print(f"{truths.total()} models: {dict(truths)}")
+    print(f"{solves} solves: {dict(counts)}; numerical errors {share:.3%}")
     return int(any(counts[verdict] for verdict in FAILURES) or share >= 0.005)
 
 

@@ -20,7 +20,7 @@ from .._parts import Linear
 from ..model import Model
 from ._source import TOO_LARGE, Source
 
-_NOTE = re.compile(r"\s*[#*]@ (name|sense|offset|names|row_names|rows|length) (.*)")
+_NOTE = re.compile(r"\s*[#*]@\s+(name|sense|offset|names|row_names|rows|length)\s+(.*)", re.I)
 _NO_DATA = re.compile(r"\s*(?:[#*]@|$)")
 
 
@@ -60,7 +60,7 @@ class Notes:
         notes, letters = cls(), []
         for line, text in enumerate(source.lines, 1):
             if "@" in text and (found := _NOTE.match(text)):
-                key = found[1]
+                key = found[1].lower()
                 try:
                     value = json.loads(found[2])
                 except (ValueError, RecursionError):
@@ -68,7 +68,7 @@ class Notes:
                 if not _fits(key, value):
                     raise source.error(f"the note {key!r} is damaged; mend it or remove the line", line)
                 if key == "rows":
-                    letters.append(value)
+                    letters.append(value.upper())
                 elif key.endswith("names"):
                     getattr(notes, key).extend(value)
                 else:
@@ -81,7 +81,7 @@ class Notes:
     def label(self, model: Model) -> None:
         """Give `model` its names, sense and offset. Names that no longer fit an edited file are left out."""
         model.name, model.offset = self.name, model.offset + self.offset
-        if self.sense == "max":
+        if self.sense.lower() == "max":
             model.sense, model.c = "max", 0.0 - model.c
         if self.names and len(self.names) == len(set(self.names)) == model.num_variables:
             model.names = self.names
@@ -97,7 +97,7 @@ def _fits(key: str, value: Any) -> bool:
     if key.endswith("names"):
         return isinstance(value, list) and all(isinstance(name, str) for name in value)
     pattern = {"name": ".*", "sense": "min|max", "rows": "[GLR]*"}[key]
-    return isinstance(value, str) and re.fullmatch(pattern, value, re.S) is not None
+    return isinstance(value, str) and re.fullmatch(pattern, value, re.S | re.I) is not None
 
 
 def one_sided(

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from ._lp_scanner import RESERVED, SECTIONS, SENSES
 from ._source import Source
 
-_NOTE = re.compile(r"\s*[\\*]@ rename (\S+) (\".*\")\s*")
+_NOTE = re.compile(r"\s*[\\*]@\s+rename\s+(\S+)\s+(\".*\")\s*", re.I)
 _KEYWORDS = {word for title in (*SECTIONS, *SENSES, *RESERVED) for word in title.split()}
 _KEYWORDS |= {"constant", "free", "int", "marker", "s1", "s2"}
 _BRACKETS = str.maketrans("[]", "()")
@@ -51,7 +51,7 @@ def originals(source: Source) -> dict[str, str]:
     """What the names in a file stand for."""
     found: dict[str, str] = {}
     for line, text in enumerate(source.lines, 1):
-        if "@ rename" in text and (note := _NOTE.fullmatch(text)):
+        if "@" in text and (note := _NOTE.fullmatch(text)):
             try:
                 found[note[1]] = found.get(note[1], "") + json.loads(note[2])
             except ValueError:

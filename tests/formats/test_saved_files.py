@@ -8,6 +8,8 @@ import pytest
 from formats.models import content
 from formats.samples import LP, MPS, SAMPLES, SDPA, parabola, shop
 
+import mipcallbacks as mc
+
 SAVED = {
     "clean": lambda text, mark: text,
     "UTF-8 mark": lambda text, mark: text.encode("utf-8-sig"),
@@ -70,3 +72,13 @@ def test_names_with_accents_and_keywords_in_capitals(text, extension, encoding, 
 )
 def test_the_punctuation_of_sdpa_headers(header, parse):
     assert content(parse(header + SDPA.split("\n", 4)[4], ".dat-s")) == content(parabola())
+
+
+@pytest.mark.parametrize("how", ["lower case", "tabs", "blank lines", "indented", "UTF-16"])
+@pytest.mark.parametrize("case", [str, str.upper])
+def test_the_notes_in_our_own_files_survive(how, case, parse, tmp_path):
+    model = parabola()
+    model.sense, model.offset = "max", 2.5
+    mc.write(model, tmp_path / "ours.dat-s")
+    text = case((tmp_path / "ours.dat-s").read_text())
+    assert content(parse(SAVED[how](text, "*"), ".dat-s")) == content(model)

@@ -82,18 +82,13 @@ def _outcome(run: Attempt) -> Outcome:
     if not plan.model.num_variables:
         run.offer(np.zeros(0))
         return Outcome(Status.OPTIMAL, math.inf)
-    known = [x for x in (job.best, job.start) if x is not None]
-    # Values are kept in the plan's objective, which for a product is not known until it is prepared.
-    for x in [] if job.model.factors else known:
-        run.offer(x)
-    try:
-        _classes.state(run, plan)
-        run.confine()
-        if not is_empty(plan.model):
-            _classes.prepare(run, plan)
-    finally:
-        for x in known if job.model.factors else []:
+    for x in (job.best, job.start):
+        if x is not None and run.verified(run.rounded(x)):  # a factor need not be defined elsewhere
             run.offer(x)
+    _classes.state(run, plan)
+    run.confine()
+    if not is_empty(plan.model):
+        _classes.prepare(run, plan)
     if is_empty(plan.model):
         run.raise_bound(math.inf)
     if run.bound >= run.threshold:

@@ -84,8 +84,8 @@ class Run(abc.ABC):
         self.psd_tolerance: float | None = None
         self.finish: list[Callable[[Result], Result]] = []
         self.sign = 1.0 if original.sense == "min" else -1.0
-        #: The plan's objective is the logarithm of the user's. Set it before offering any point.
-        self.logarithmic = False
+        #: The plan's objective is the logarithm of the user's.
+        self.logarithmic = bool(original.factors)
 
     def option(self, kind: type[T]) -> T:
         """The user's options of the dataclass `kind`, or its defaults."""

@@ -28,7 +28,6 @@ def prepare(run: Run, plan: Plan) -> None:
     if options.trace:
         p = sum(1 + (factor.denominator is not None) for factor in model.factors)
         run.finish.append(partial(recorder.attach, p=p))
-    run.logarithmic = True
     model.c, model.offset, model.quadratic_objective = np.zeros_like(model.c), 0.0, None
     region = ConvexSet.of(run, model)
     _check(run, region, options)

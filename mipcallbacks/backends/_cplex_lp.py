@@ -109,7 +109,8 @@ class CplexLp(LinearProgram):
 
     def set_basis(self, basis: Basis) -> None:
         rows = np.where((basis.rows != BASIC) & (self.rows.lb == -math.inf), AT_LOWER, basis.rows)
-        call.copystart(*self._handles, basis.columns.tolist(), rows.tolist(), [], [], [], [])
+        if len(rows):  # CPLEX refuses the basis of an LP without rows
+            call.copystart(*self._handles, basis.columns.tolist(), rows.tolist(), [], [], [], [])
 
     def _close(self) -> None:
         self._solver.end()

@@ -1,0 +1,68 @@
+"""Installs the package into clean environments outside the checkout, and solves a model in each.
+
+Usage: installation.py WHEEL [--extras] [--git]
+"""
+
+import argparse
+import os
+import subprocess
+import tempfile
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+SOLVE = """
+import importlib.util, pathlib
+import mipcallbacks as mc
+assert (pathlib.Path(mc.__file__).parent / "py.typed").exists() and "site-packages" in mc.__file__
+model = mc.Model([1, 0], lb=[0, 1.5], integer=[False, True])
+model.add_psd([[0, 0], [0, 1]], [[[1, 0], [0, 0]], [[0, 1], [1, 0]]])
+def check(result, backend=None):
+    assert abs(result.objective - 4) < 1e-3 and backend in (None, result.backend), result
+    return result
+"""
+#: What each extra must make possible.
+USES = {
+    "": "check(mc.solve(model), 'scip'); assert not any(map(importlib.util.find_spec, ['gurobipy', 'cplex']))",
+    "gurobi": "check(mc.solve(model, 'gurobi'))",
+    "cplex": "import docplex; check(mc.solve(model, 'cplex'))",
+    "cvxpy": "import cvxpy as cp; z = cp.Variable(integer=True); problem = cp.Problem(cp.Minimize(z**2), [z >= 1.5])\n"
+    "assert abs(problem.solve(solver=mc.frontends.cvxpy.Solver()) - 4) < 1e-3",
+    "plot": "assert check(mc.solve(model)).plot().lines",
+    "dask": "import distributed\n"
+    "with distributed.Client(processes=False, host='127.0.0.1', dashboard_address=None) as client:\n"
+    "    check(mc.solve_many([model], client)[0])",
+    "all": "import cvxpy, distributed, matplotlib; [check(mc.solve(model, name)) for name in ('gurobi', 'cplex')]",
+}
+
+
+def check(source, extra):
+    with tempfile.TemporaryDirectory() as folder:
+        venv.create(folder, with_pip=True)
+        programs = Path(folder, "Scripts" if os.name == "nt" else "bin")
+        requirement = f"mipcallbacks[{extra}] @ {source}" if extra else source
+        for command in (
+            ["python", "-m", "pip", "install", "--quiet", "--no-compile", requirement],
+            ["python", "-I", "-c", SOLVE + USES[extra]],
+            ["mipcallbacks", "generate", "box_qp:n=4", "box.lp"],
+            ["mipcallbacks", "solve", "box.lp", "--json"],
+        ):
+            subprocess.run(
+                [programs / command[0], *command[1:]], cwd=folder, check=True, stdout=subprocess.DEVNULL
+            )
+    print(f"{requirement}: installs and solves", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("wheel", type=Path)
+    parser.add_argument("--extras", action="store_true", help="also with each extra")
+    parser.add_argument("--git", action="store_true", help="also from this repository's last commit")
+    arguments = parser.parse_args()
+    for source in [arguments.wheel.resolve().as_uri(), f"git+{ROOT.as_uri()}"][: 1 + arguments.git]:
+        for extra in USES if arguments.extras else [""]:
+            check(source, extra)
+
+
+if __name__ == "__main__":
+    main()

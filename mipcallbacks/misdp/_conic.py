@@ -42,13 +42,14 @@ class Conic:
     """Minimise ``c'y`` over linear rows, a box and a block-diagonal semidefinite constraint.
 
     The model's variables are ``x = scale * y``, with scale 1 for integers, and the matrix is the model's
-    under the congruence ``diag(congruence)``. The objective keeps its values.
+    under the congruence ``diag(congruence)``. The objective keeps its values. The rows are the model's
+    and the `implied` ones.
     """
 
-    def __init__(self, model: Model, diagonal: Diagonal) -> None:
+    def __init__(self, model: Model, diagonal: Diagonal, implied: Rows) -> None:
         psd, m = diagonal.entries, model.num_variables
         self.integer, self.offset, self.block = model.integer.copy(), model.offset, diagonal.block
-        rows = Rows.of(model.A, model.row_lb, model.row_ub)
+        rows = Rows.stack([Rows.of(model.A, model.row_lb, model.row_ub), implied])
         variables = np.where(psd.variables < 0, m, psd.variables)
         self.scale, self.congruence = _equilibrate(model, rows, psd, variables)
         self.c = model.c * self.scale
@@ -69,6 +70,10 @@ class Conic:
         rows = Rows(rows.indptr, rows.indices, rows.values * self.scale[rows.indices], rows.lb, rows.ub)
         rows = rows.select(rows.lengths > 0)
         self.linear = _merged(rows.scaled(1 / rows.largest()), m)
+        used = self.in_matrix | self.integer | (self.c != 0) | (np.bincount(rows.indices, minlength=m) > 0)
+        idle = np.clip(0.0, model.lb, model.ub)
+        #: The scaled bounds; a continuous variable on which nothing depends is fixed.
+        self.lb, self.ub = (np.where(used, bounds, idle) / self.scale for bounds in (model.lb, model.ub))
         equal = self.linear.lb == self.linear.ub
         self.equalities = self.linear.select(equal)
         self.inequalities = Propagator(self.linear.select(~equal), self.integer)

@@ -12,7 +12,6 @@ from ._interior import Start
 from ._options import Options
 from ._relaxation import Relaxation, Solution
 from ._rounding import WHOLE, Rounder
-from ._supports import Supports
 
 #: A child starts from the iterate whose gap is this many times the parent's distance from the cutoff.
 _WARMTH = 1.0
@@ -61,14 +60,15 @@ class Region:
 class Brancher:
     """Evaluates regions and splits them."""
 
-    def __init__(self, relaxation: Relaxation, options: Options, supports: Supports | None) -> None:
+    def __init__(self, relaxation: Relaxation, options: Options) -> None:
         self.relaxation, self.run, self.conic = relaxation, relaxation.run, relaxation.conic
         self._rounder, self._probing = Rounder(relaxation), options.probing
         self._gains, self._trials = np.zeros((2, 2, len(self.conic.c)))
-        self._rounding_work, self._supports = 0, supports
+        self._rounding_work = 0
 
-    def whole(self, lb: Floats, ub: Floats) -> Region:
-        """A region of which nothing is known."""
+    def whole(self) -> Region:
+        """The root's region, of which nothing is known."""
+        lb, ub = self.conic.lb, self.conic.ub
         unknown = np.full(len(lb), -np.inf)
         return Region(lb, ub, -math.inf, Penalties(np.zeros(len(lb)), unknown, unknown))
 
@@ -78,11 +78,6 @@ class Brancher:
         The SDP is solved again as long as the fixings that follow from it cut off its solution.
         """
         relaxation, solution = self.relaxation, Solution(region.bound)
-        if self._supports is not None:
-            scale = self.conic.scale
-            region = replace(
-                region, bound=max(region.bound, self._supports.bound(region.lb * scale, region.ub * scale))
-            )
         tightened = self._fix(region)
         while tightened is not None:
             region = tightened
@@ -90,17 +85,15 @@ class Brancher:
             self._learn(region, solution)
             bound = max(region.bound, solution.bound)
             if root:
-                self.run.raise_bound(min(relaxation.rounded(bound), self.run.cutoff))
-            if solution.certifier is None or solution.y is None:
-                return (None if bound >= relaxation.cutoff else region), solution
-            problem = solution.certifier.problem
-            region = Region(
-                problem.lb, problem.ub, bound, region.penalties, solution.start(self._distance(solution))
-            )
+                self.run.raise_bound(relaxation.rounded(bound))
+            if bound < relaxation.cutoff:
+                if solution.certifier is None or solution.y is None:
+                    return region, solution
+                problem, start = solution.certifier.problem, solution.start(self._distance(solution))
+                region = Region(problem.lb, problem.ub, bound, region.penalties, start)
+                self._round(region, solution, root)
             if bound >= relaxation.cutoff:
-                break
-            self._round(region, solution, root)
-            if bound >= relaxation.cutoff:
+                relaxation.discard(bound)
                 break
             tightened = self._fix(self._penalise(region, solution, root))
             if tightened is not None:
@@ -202,6 +195,7 @@ class Brancher:
             return region
         lb, ub, penalties = region.lb.copy(), region.ub.copy(), region.penalties
         if cutoff < math.inf:
+            self.relaxation.discard(cutoff)
             lower, upper = certifier.reduced_cost_box(solution.z, y, cutoff)
             lb[free[integer]], ub[free[integer]] = (
                 np.ceil(lower[integer] - 1e-6),
@@ -238,6 +232,8 @@ class Brancher:
             np.where(ub > known.split, known.up, np.inf),
         )
         bound = max(region.bound, float(np.where(self.conic.integer, np.minimum(down, up), -np.inf).max()))
+        if bound >= cutoff or (lb != region.lb).any() or (ub != region.ub).any():
+            self.relaxation.discard(cutoff)
         if bound >= cutoff or (lb > ub).any():
             return None
         return replace(region, lb=lb, ub=ub, bound=bound)

@@ -26,8 +26,8 @@ class Options:
         The most eigenvector cuts from one block at one point.
     fractional_cuts
         Whether to separate eigenvector cuts at fractional points too, where nodes have no SDP.
-    minors
-        Whether presolve derives bounds and rows from the 2 x 2 principal minors.
+    presolve
+        Whether to derive bounds and rows from small principal minors, and to simplify the variables.
     probing
         Whether dual certificates are bent to bound both children of each integer variable.
     supports
@@ -38,8 +38,8 @@ class Options:
     tolerance: float | None = None
     sdp: str = "auto"
     cuts_per_round: int = 5
-    fractional_cuts: bool = False
-    minors: bool = True
+    fractional_cuts: bool = True
+    presolve: bool = True
     probing: bool = True
     supports: bool = True
 
@@ -56,5 +56,5 @@ class Options:
         require(
             "cuts_per_round", isinstance(cuts, numbers.Integral) and cuts >= 1, "an integer of at least 1"
         )
-        for name in ("fractional_cuts", "minors", "probing", "supports"):
+        for name in ("fractional_cuts", "presolve", "probing", "supports"):
             require(name, isinstance(getattr(self, name), bool), "True or False")

@@ -14,16 +14,19 @@ from ..errors import UnsupportedError
 from . import _presolve
 from ._cones import Cones
 from ._conic import Conic, Diagonal
+from ._ladders import merge_ladders
 from ._nodes import Brancher, Region
 from ._options import Options
 from ._paper import prepare_paper
+from ._presolve import Expressions
+from ._propagate import Propagator
 from ._relaxation import Relaxation, iteration_cost
 from ._separate import Separator
 from ._steering import Steering
 from ._supports import Supports
 
-#: The microseconds that an interior-point iteration may cost, for an SDP at each node or assignment.
-_NODE_COST, _ASSIGNMENT_COST = 50_000, 200_000
+#: The microseconds that an interior-point iteration may cost, for SDPs below the root.
+_AFFORDABLE = 200_000
 
 
 def prepare(run: Run, plan: Plan) -> None:
@@ -36,82 +39,104 @@ def prepare(run: Run, plan: Plan) -> None:
     if run.method == "paper":
         return prepare_paper(run, plan)
 
+    blocks, entries = _presolved(run, plan)
+    if (not blocks and not model.cones) or (model.lb > model.ub).any():
+        return
+    separator = Separator(run, blocks, Cones(plan) if model.cones else None)
+    if options.supports and len(blocks) == 1:
+        supports = Supports.find(run, model, blocks[0])
+        if supports is not None:
+            run.raise_bound(supports.bound(model.lb, model.ub))
+    if options.sdp != "off" and run.bound < run.threshold:
+        steering = _solve_root(run, plan, separator, blocks, entries)
+        if steering is not None:
+            plan.handlers.append(steering)
+            plan.tree = "outer"
+            return
+    if run.bound < run.threshold:
+        plan.handlers.append(separator)
+        _outline(run, plan, separator, entries)
+
+
+def _presolved(run: Run, plan: Plan) -> tuple[list[PsdBlock], list[Expressions]]:
+    """Take out the blocks, split up, and tighten the bounds by them."""
+    model, presolve = plan.model, run.option(Options).presolve
+    if presolve and run.alone:
+        merge_ladders(plan)
+        _presolve.fix_dominated(model)
     blocks, entries = [], []
     for block in model.psd_blocks:
         run.remaining()
         blocks += _presolve.split(block)
-        entries.append(_presolve.Expressions(block, model.num_variables))
+        entries.append(Expressions(block, model.num_variables))
     model.psd_blocks = []
     _presolve.impose(plan, Rows.stack([each.diagonal(isolated=True) for each in entries]))
     diagonal = Rows.stack([each.diagonal(isolated=False) for each in entries])
     _presolve.impose(plan, diagonal.select(diagonal.lengths <= 1))
-    if options.minors:
+    if presolve:
         _presolve.tighten_by_minors(plan, entries)
-    if not blocks and not model.cones:
-        return
-    cones = Cones(plan) if model.cones else None
-    separator = Separator(run, blocks, cones)
+    return blocks, entries
 
-    handler = None
-    conic = None
-    if options.sdp != "off" and (model.lb <= model.ub).all():
-        conic = Conic(model, Diagonal.of(blocks, cones.blocks() if cones else None))
-        handler = _solve_root(run, plan, Relaxation(run, conic), separator, blocks)
-    if handler is not None:
-        plan.handlers.append(handler)
-        plan.tree = "outer"
-        return
-    plan.handlers.append(separator)
-    if run.bound >= run.cutoff:
-        return
+
+def _outline(run: Run, plan: Plan, separator: Separator, entries: list[Expressions]) -> None:
+    """Give the LP a first outer approximation of the blocks and cones."""
+    diagonal = Rows.stack([each.diagonal(isolated=False) for each in entries])
     _presolve.impose(plan, diagonal.select(diagonal.lengths > 1))
-    if cones:
-        plan.add_rows(cones.first_rows())
-    if options.minors:
-        rows = [each.minor_rows(model) for each in entries]
-        _presolve.impose(plan, Rows.stack(rows))
+    if separator.cones:
+        plan.add_rows(separator.cones.first_rows())
+    if run.option(Options).presolve:
+        _presolve.impose(plan, Rows.stack([each.minor_rows(plan.model) for each in entries]))
 
 
 def _solve_root(
-    run: Run, plan: Plan, relaxation: Relaxation, separator: Separator, blocks: list[PsdBlock]
+    run: Run, plan: Plan, separator: Separator, blocks: list[PsdBlock], entries: list[Expressions]
 ) -> Steering | None:
     """Solve the root's SDP and put what it proves in the plan; a handler if the nodes are to have SDPs too."""
-    model, conic, options = plan.model, relaxation.conic, separator.options
-    box = model.lb / conic.scale, model.ub / conic.scale
-    cost = iteration_cost(conic, int((model.lb < model.ub).sum()))
-    supports = None
-    if options.supports and len(blocks) == 1:
-        supports = Supports.find(run, model, blocks[0])
-    if supports is not None and cost == math.inf:
-        run.raise_bound(supports.bound(model.lb, model.ub))
+    model, options, cones = plan.model, separator.options, separator.cones
+    clauses = _clauses(plan, entries) if options.presolve else Rows.empty()
+    conic = Conic(model, Diagonal.of(blocks, cones.blocks() if cones else None), clauses)
+    cost = iteration_cost(conic, int((conic.lb < conic.ub).sum()))
     if cost == math.inf:
         return None
-    brancher = Brancher(relaxation, options, supports)
-    root, solution = brancher.evaluate(brancher.whole(*box), root=True)
+    relaxation = Relaxation(run, conic)
+    brancher = Brancher(relaxation, options)
+    root, solution = brancher.evaluate(brancher.whole(), root=True)
     if root is None:
-        run.raise_bound(run.cutoff)
+        run.raise_bound(math.inf)
         return None
-    integer = conic.integer
+    integer, movable = conic.integer, root.lb < root.ub
     model.lb[integer], model.ub[integer] = root.lb[integer], root.ub[integer]
-    if _suits_nodes(run, conic, root, cost, blocks) and math.isfinite(root.bound):
-        if np.isinf(np.where(model.c > 0, model.lb, model.ub)[model.c != 0]).any():
-            plan.add_rows(Rows.of(model.c, lb=root.bound - model.offset))
-        return Steering(brancher, separator, root, solution)
+    if run.alone and (integer & movable).any() and math.isfinite(root.bound):
+        suited = cost <= _AFFORDABLE and (len(clauses) > 0 or _is_curved(conic, root))
+        if options.sdp == "nodes" or (options.sdp == "auto" and suited):
+            # The LP serves only to hold the integers' rows, so it just has to be bounded.
+            if np.isinf(np.where(model.c > 0, model.lb, model.ub)[model.c != 0]).any():
+                plan.add_rows(Rows.of(model.c, lb=root.bound - model.offset))
+            return Steering(brancher, separator, root, solution)
     cuts = separator.certificate(relaxation, solution)
     run.cuts["certificate"] += len(cuts)
     plan.add_rows(cuts)
-    continuous = ~integer & (root.lb < root.ub)
-    if continuous.any() and (integer & (root.lb < root.ub)).any():
-        if options.sdp != "auto" or iteration_cost(conic, int(continuous.sum())) <= _ASSIGNMENT_COST:
-            separator.relaxation, separator.box = relaxation, (root.lb, root.ub)
+    continuous = int((movable & ~integer).sum())
+    affordable = options.sdp != "auto" or iteration_cost(conic, continuous) <= _AFFORDABLE
+    if continuous and (integer & movable).any() and affordable:
+        separator.relaxation, separator.box = relaxation, (root.lb, root.ub)
     return None
 
 
-def _suits_nodes(run: Run, conic: Conic, root: Region, cost: float, blocks: list[PsdBlock]) -> bool:
-    """Whether an SDP at each node is likely to beat the vendor's tree with cuts."""
-    choice = run.option(Options).sdp
-    if not run.alone or not (conic.integer & (root.lb < root.ub)).any() or choice == "assignments":
+def _clauses(plan: Plan, entries: list[Expressions]) -> Rows:
+    model, rows = plan.model, plan.rows()
+    box = Propagator(rows.select(rows.lengths == 1), model.integer).tighten(model.lb, model.ub)
+    return Rows.stack([each.clauses(*box, model.integer) for each in entries] if box else [])
+
+
+def _is_curved(conic: Conic, root: Region) -> bool:
+    """Whether the blocks would take so many cuts that an SDP at each node beats the vendor's tree.
+
+    They must be large, and hold a good share of the variables. Over integers alone, sparse blocks make short
+    cuts that the vendor's own cuts and branching exploit.
+    """
+    orders, movable = np.bincount(conic.block), root.lb < root.ub
+    inside = movable & conic.in_matrix
+    if (orders * (orders + 1) // 2)[orders > 2].sum() < 30 or 3 * inside.sum() < movable.sum():
         return False
-    if choice == "nodes":
-        return True
-    return cost <= _NODE_COST and max((block.size for block in blocks), default=0) >= 4
+    return bool((inside & ~conic.integer).any() or len(conic.values) >= 100 * inside.sum())

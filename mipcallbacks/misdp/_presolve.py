@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
@@ -12,6 +14,8 @@ from .._plan import Plan
 from .._rows import Rows
 from ..model import Model
 from ._propagate import Propagator
+
+_MOST_TRIPLES = 50_000
 
 
 def split(block: PsdBlock) -> list[PsdBlock]:
@@ -91,6 +95,40 @@ class Expressions:
         ones = Rows(rows.indptr, rows.indices, rising.astype(float), np.ones(count), np.full(count, np.inf))
         return ones.select(chosen).merged()
 
+    def clauses(self, lb: Floats, ub: Floats, integer: Bools) -> Rows:
+        """Rows against the values of three binaries that would make a 3 x 3 principal minor negative.
+
+        They apply where the diagonal is constant and each entry follows one binary. For the matrices that
+        encode cuts and partitions of a graph they are the triangle inequalities.
+        """
+        rows, n = self._rows, self.size
+        low, high = self.ranges(lb, ub)
+        moving = (lb < ub)[rows.indices]
+        binary = moving & (integer & (ub - lb == 1))[rows.indices]
+        simple = (rows.reduce(np.add, 1.0 * moving) == 1) & (rows.reduce(np.add, 1.0 * binary) == 1)
+        steady = (low[:n] == high[:n]) & (low[:n] > 0)
+        entry = np.full((n, n), -1)
+        usable = np.flatnonzero(simple[n:] & steady[self.i] & steady[self.j])
+        entry[self.i[usable], self.j[usable]] = n + usable
+        linked = 1.0 * (entry >= 0)
+        if not 0 < ((linked @ linked) * linked).sum() <= _MOST_TRIPLES:
+            return Rows.empty()
+        pair, k = np.nonzero((entry[self.i[usable]] >= 0) & (entry[self.j[usable]] >= 0))
+        i, j = self.i[usable[pair]], self.j[usable[pair]]
+        entries = np.column_stack([entry[i, j], entry[i, k], entry[j, k]])
+        units = np.sqrt(low[np.column_stack([i, i, j])] * low[np.column_stack([j, k, k])])
+        variables = rows.reduce(np.add, 1.0 * binary * rows.indices).astype(np.int64)[entries]
+        rising = (rows.reduce(np.add, binary * rows.values) > 0)[entries]
+        batches = []
+        for raised in itertools.product((False, True), repeat=3):
+            values = np.where(rising == raised, high[entries], low[entries]) / units
+            barred = variables[1 + 2 * values.prod(axis=1) - (values**2).sum(axis=1) < -1e-4]
+            # One of the three must leave the bound that it has in this assignment.
+            signs = np.where(raised, -1.0, 1.0)
+            limit = 1 + np.where(raised, ub[barred], lb[barred]) @ signs
+            batches.append(Rows.gather(barred, np.broadcast_to(signs, barred.shape), lb=limit))
+        return Rows.stack(batches).merged()
+
     def minor_rows(self, model: Model) -> Rows:
         """``r F_ii + F_jj / r >= 2 |F_ij|`` for the short entries that the box leaves unbounded."""
         low, high = self.ranges(model.lb, model.ub)
@@ -121,6 +159,24 @@ def impose(plan: Plan, rows: Rows) -> None:
     rest = rows.select(rows.lengths != 1)
     largest = rest.largest()
     plan.add_rows(rest.scaled(1 / np.where(largest > 0, np.minimum(1.0, largest), 1.0)))
+
+
+def fix_dominated(model: Model) -> None:
+    """Fix each variable that can go to a bound at no cost, helping every row and diagonal that it is in."""
+    rows = Rows.of(model.A, model.row_lb, model.row_ub)
+    below, above = (np.repeat(np.isfinite(limits), rows.lengths) for limits in (rows.lb, rows.ub))
+    for sign in (1, -1):
+        locked = sign * model.c > 0
+        locked[rows.indices[np.where(sign * rows.values > 0, above, below)]] = True
+        for block in model.psd_blocks:
+            harmful = (block.rows != block.columns) | (sign * block.values < 0)
+            locked[block.variables[harmful & (block.variables >= 0)]] = True
+        for cone in model.cones:
+            locked[cone.matrix.indices] = True
+        bounds = model.ub if sign > 0 else model.lb
+        # A huge bound stands for none, and would spoil the scale of the rows that it is in.
+        chosen = ~locked & (np.abs(bounds) <= 1e4)
+        model.lb[chosen] = model.ub[chosen] = bounds[chosen]
 
 
 def tighten_by_minors(plan: Plan, blocks: list[Expressions]) -> None:

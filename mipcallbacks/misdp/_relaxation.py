@@ -77,11 +77,15 @@ class Relaxation:
     @property
     def cutoff(self) -> float:
         """A relaxation whose value reaches this holds nothing better than the incumbent, up to the gap."""
-        cutoff = self.run.cutoff
+        cutoff = self.run.threshold
         if not self._step or cutoff == math.inf:
             return cutoff
         below = math.ceil((cutoff - self.conic.offset) / self._step) - 1
         return min(cutoff, self.conic.offset + self._step * (below + 1e-4) + 1e-9 * abs(cutoff))
+
+    def discard(self, bound: float) -> None:
+        """Account for points, none better than `bound`, that leave the search because of the cutoff."""
+        self.run.least_cutoff = min(self.run.least_cutoff, max(self.rounded(bound), self.run.threshold))
 
     def rounded(self, bound: float) -> float:
         """`bound`, raised to the next value that the objective can take."""

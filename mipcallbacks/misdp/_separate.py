@@ -15,6 +15,7 @@ from ._options import Options
 from ._relaxation import Relaxation, Solution
 
 
+TIGHT=1;ONCE=1;DEEP=1e-3
 def affine(block: PsdBlock) -> AffineMatrix:
     return AffineMatrix(block.size, block.variables, block.rows, block.columns, block.values)
 
@@ -54,10 +55,33 @@ class Separator(Handler):
                 solution = self.relaxation.solve(lb, ub)
                 self.relaxation.offer(solution)
                 cuts.append(self.certificate(self.relaxation, solution))
-        return cuts
+        return [self.tightened(rows) for rows in cuts]
 
     def user_cuts(self, node: Node) -> Cuts:
-        return self.violated(node.x, 1e-3)
+        if ONCE:
+            key = (node.depth, node.lb.tobytes(), node.ub.tobytes()) if node.depth else None
+            if key and key == self.last: return None
+            self.last = key
+        return [self.tightened(rows) for rows in self.violated(node.x, DEEP)]
+    last=None
+
+    def tightened(self, rows: Rows) -> Rows:
+        """The cuts ``a'x >= b`` with smaller coefficients for integers, where one step would satisfy them.
+
+        If the left side falls short of b by at most d over the box, a step of an integer variable from its
+        worst bound needs to count for no more than d.
+        """
+        if not TIGHT: return rows
+        model, j = self.run.plan.model, rows.indices
+        worst = np.where(rows.values > 0, model.lb[j], model.ub[j])
+        terms = rows.values * worst
+        short = rows.lb - rows.reduce(np.add, terms) + 1e-12 * rows.reduce(np.add, np.abs(terms))
+        reach = np.repeat(np.maximum(short, 1e-4 * rows.largest()), rows.lengths)
+        excess = np.where(model.integer[j], rows.values - np.clip(rows.values, -reach, reach), 0.0)
+        if not excess.any():
+            return rows
+        lb = rows.lb - rows.reduce(np.add, excess * np.where(excess != 0, worst, 0.0))
+        return Rows(rows.indptr, j, rows.values - excess, lb, rows.ub, kind=rows.kind)
 
     def unbounded(self, node: Node) -> Cuts | bool:
         """A feasible point stays feasible along a ray exactly if the linear part of each matrix is PSD there."""

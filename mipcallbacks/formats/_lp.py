@@ -310,10 +310,12 @@ class _Reader:
     def _declaration(self) -> None:
         """One line of the names of binary, integer or semi-continuous variables."""
         scanner, draft = self.scanner, self.draft
-        if len(scanner.stack) == 1 and (word := scanner.stack[0]) not in draft.index:
-            misspelt = difflib.get_close_matches(word.lower(), SECTIONS, cutoff=0.85)
-            if not scanner.indented() and (misspelt or word.isalpha() and len(word) > 3):
-                raise scanner.error(f"{show(word)} is neither a variable nor a supported section")
+        words = scanner.stack[::-1]
+        if len(words) <= 2 and not any(word in draft.index for word in words) and not scanner.indented():
+            title = " ".join(words)
+            prose = all(word.isalpha() and len(word) > 3 for word in words)
+            if prose or difflib.get_close_matches(title.lower(), SECTIONS, cutoff=0.85):
+                raise scanner.error(f"{show(title)} is neither a variable nor a supported section")
         kinds = {"binary": draft.binary, "integer": draft.integer, "semi": draft.semicontinuous}
         while scanner.stack:
             kinds[scanner.section].add(self._variable(scanner.token()))

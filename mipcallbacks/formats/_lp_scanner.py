@@ -25,9 +25,9 @@ SECTIONS = {
     **dict.fromkeys(("semi-continuous", "semicontinuous", "semi continuous", "semis", "semi"), "semi"),
     "sos": "sos",
     "end": "end",
-    **dict.fromkeys(
-        ("general constraints", "general constraint", "gencons", "g.c.", "pwlobj", "pwl", "scenario"), ""
-    ),
+    # Sections that are known, and refused.
+    **dict.fromkeys(("general constraints", "general constraint", "gencons", "g.c.", "scenario"), ""),
+    **dict.fromkeys(("pwlobj", "pwl", "nonlinear objective", "nonlinear constraints"), ""),
 }
 COMPARISONS = {
     **dict.fromkeys(("<=", "=<", "<"), "<"),

@@ -4,6 +4,8 @@ import contextlib
 import gzip
 import random
 import re
+import subprocess
+import sys
 import time
 import tracemalloc
 
@@ -32,6 +34,7 @@ FAULTS = [
     (".lp", "SOS", "General Constraints", "'General Constraints' is not supported"),
     (".lp", "SOS", "PWLObj", "'PWLObj' is not supported"),
     (".lp", "Generals", "Generlas", "neither a variable nor a supported section"),
+    (".lp", "Semi-Continuous", "Partial Integers", "neither a variable nor a supported section"),
     (".lp", "Maximize", "Maximize multi-objectives", "several objectives"),
     (".mps", "12.5", "12,5", "decimal comma"),
     (".mps", "2.5  room", "nan  room", "NaN"),
@@ -120,6 +123,14 @@ def test_unreadable_files(parse, tmp_path):
     for path in (tmp_path / "missing.lp", tmp_path):
         with pytest.raises(mc.FormatError, match="cannot read the file"):
             mc.read(path)
+
+
+def test_the_command_prints_one_line_and_exits_with_2(tmp_path):
+    (tmp_path / "bad.lp").write_text(LP.replace("12.5", "12,5"))
+    command = [sys.executable, "-m", "mipcallbacks", "solve", str(tmp_path / "bad.lp")]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert re.fullmatch(r".*bad\.lp:5: '12,5' has a decimal comma.*\n", done.stderr)
 
 
 WORDS = ["", "0", "-1", "7", "1e99", "1e308", "9" * 30, "nan", "inf", "-inf", "1,5", "x", "é", "²", "٣", "\n"]

@@ -44,6 +44,44 @@ def test_files_that_gurobi_writes(extension, env, tmp_path):
 
 
 @pytest.mark.parametrize("extension", [".lp", ".mps"])
+def test_names_that_gurobi_writes_unchanged(extension, env, tmp_path):
+    model = random_model(2, ranges=False)
+    for name in (
+        "x[-1]",
+        "a-b",
+        "1st",
+        "x[New_York,1.5]",
+        "e1",
+        "größe",
+        "a/b",
+        "free",
+        "x[(1,2)]",
+        "bounds",
+    ):
+        model.names[1] = name
+        with in_gurobipy(model, env) as twin:
+            twin.write(str(tmp_path / f"model{extension}"))
+        assert content(mc.read(tmp_path / f"model{extension}"), 9) == content(model, 9), name
+
+
+@pytest.mark.parametrize("extension", [".lp", ".mps"])
+def test_what_gurobi_writes_beyond_our_models_is_refused(extension, env, tmp_path):
+    for add in (
+        lambda model, x, y: model.addGenConstrAbs(x, y),
+        lambda model, x, y: model.addConstr(x == 1 / y),
+        lambda model, x, y: model.setObjective(x / y),
+        lambda model, x, y: model.setPWLObj(x, [0, 1, 2], [0, 1, 3]),
+        lambda model, x, y: model.setObjectiveN(x + y, 1),
+        lambda model, x, y: model.setAttr("NumScenarios", 2),
+    ):
+        with pytest.importorskip("gurobipy").Model(env=env) as model:
+            add(model, model.addVar(vtype="I"), model.addVar())
+            model.write(str(tmp_path / f"model{extension}"))
+        with pytest.raises(mc.FormatError, match="not supported"):
+            mc.read(tmp_path / f"model{extension}")
+
+
+@pytest.mark.parametrize("extension", [".lp", ".mps"])
 def test_files_that_cplex_writes(extension, tmp_path):
     for seed in SEEDS:
         model = random_model(seed, ranges=extension == ".mps")

@@ -102,7 +102,7 @@ class Cplex(Backend):
             "randomseed": options.seed,
             "threads": threads,
             "mip.limits.nodes": task.node_limit,
-            "timelimit": referee.run.remaining() if options.time_limit is not None else None,
+            "timelimit": min(referee.run.remaining(), 1e75) if options.time_limit is not None else None,
             "mip.tolerances.uppercutoff": task.cutoff if task.cutoff < math.inf else None,
             "simplex.tolerances.feasibility": task.feasibility,
             "mip.tolerances.integrality": task.feasibility,

@@ -102,6 +102,7 @@ class Scip(Backend):
         if referee.needs_branching or referee.wants("feasible"):
             # Children are made on the variables themselves, and a restart would forget their data.
             settings |= {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
+            settings["presolving/maxrounds"] = 100  # without aggregation it can go round in circles
             settings |= {"presolving/maxrestarts": 0, "estimation/restarts/restartpolicy": "n"}
         elif referee.wants("lazy", "user_cuts", "heuristic"):
             settings["presolving/donotmultaggr"] = True

@@ -16,7 +16,8 @@ from ._lowering import lowered
 from ._lp import LinearProgram
 from ._plan import Outcome, Subtree
 from ._rows import Rows
-from ._run import TOLERANCE, Run
+from ._run import LP_TOLERANCE, TOLERANCE, Run
+from ._scaling import rescaled
 from ._verify import Verifier
 from .backends._base import Backend
 from .backends._nodes import Point
@@ -65,9 +66,18 @@ class Job:
 class Attempt(Run):
     """With `tight`, the solver's tolerances are as small as it allows."""
 
-    def __init__(self, job: Job, backend: Backend, options: Options, *, tight: bool) -> None:
-        model = job.model
+    def __init__(
+        self,
+        job: Job,
+        backend: Backend,
+        options: Options,
+        *,
+        tight: bool = False,
+        units: Floats | None = None,
+    ) -> None:
+        model = job.model if units is None else rescaled(job.model, units)
         super().__init__(model, options, job.started)
+        self.units = units
         self.job, self.backend, self.capabilities, self.tight = job, backend, backend.capabilities, tight
         self.plan = lowered(model)
         logical = model.sos or model.indicators or model.semicontinuous.any()
@@ -76,12 +86,14 @@ class Attempt(Run):
         if tight:
             self.lp_tolerance = 1e-9
         self.referee = Referee(self, job.handlers, job.pool)
+        self.start = None if job.start is None else self.from_user_units(job.start)
         self.tree = "none"
         #: How many leading variables of the plan are the same in every solve of the model.
         self.stated = 0
         self.violation = math.inf
         self.refusal = ""
-        self._verifier = Verifier(model)
+        self._verifier = Verifier(job.model)
+        self._rescaled_verifier = None if units is None else Verifier(model)
         self._last_verified: tuple[bytes, float] = (b"?", math.inf)
         self._lps: list[LinearProgram] = []
         self._nodes_before = 0
@@ -101,15 +113,30 @@ class Attempt(Run):
         x = x[: self.original.num_variables]
         key = x.tobytes()
         if key != self._last_verified[0]:
-            worst = 0.0
-            for kind, violation in self._verifier.violations(x, scale_psd=self.psd_tolerance is None):
-                loose = self.psd_tolerance if kind == "PSD blocks" else None
-                if not violation <= (loose or TOLERANCE):
-                    self.refusal, worst = f"it violates {kind} by {violation:.1e}", math.inf
-                    break
-                worst = max(worst, violation)
-            self._last_verified = key, worst
+            # In small units a gross violation looks slight, so the point must pass in the better ones too.
+            sound = self._rescaled_verifier is None or self._worst(self._rescaled_verifier, x) < math.inf
+            self._last_verified = key, self._worst(self._verifier, self.answer(x)) if sound else math.inf
         return self._last_verified[1]
+
+    def _worst(self, verifier: Verifier, x: Floats) -> float:
+        worst = 0.0
+        for kind, violation in verifier.violations(x, scale_psd=self.psd_tolerance is None):
+            loose = self.psd_tolerance if kind == "PSD blocks" else None
+            if not violation <= (loose or TOLERANCE):
+                self.refusal = f"it violates {kind} by {violation:.1e}"
+                return math.inf
+            worst = max(worst, violation)
+        return worst
+
+    def answer(self, x: Floats) -> Floats:
+        """A point as the user gets it. A large unit would magnify the solver's noise, so that is removed."""
+        if self.units is None:
+            return np.array(x[: self.original.num_variables])
+        model = self.job.model
+        x, noise = self.in_user_units(x), np.where(self.units > 1, LP_TOLERANCE * self.units, 0)
+        for level in (np.zeros_like(x), model.lb, model.ub):
+            x = np.where(np.abs(x - level) <= noise, level, x)
+        return x
 
     def verified(self, x: Floats) -> bool:
         return self.measure(x) < math.inf
@@ -123,7 +150,7 @@ class Attempt(Run):
         if not (value < self.incumbent and self.verified(x)):
             return False
         self.incumbent, self.best, self.violation = value, np.array(x), self.measure(x)
-        self.job.best = self.best[: self.original.num_variables]
+        self.job.best = self.answer(x)
         self.report()
         return True
 

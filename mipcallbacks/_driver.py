@@ -9,7 +9,8 @@ from collections import Counter
 
 import numpy as np
 
-from . import _classes
+from . import _classes, _scaling
+from ._arrays import Floats
 from ._attempt import Attempt, Job
 from ._plan import Outcome
 from ._run import TOLERANCE, Stop
@@ -24,21 +25,27 @@ _LIMITS = (Status.TIME_LIMIT, Status.NODE_LIMIT, Status.INTERRUPTED)
 
 
 def drive(job: Job, backend: Backend) -> Result:
-    """Solve as asked; failing that with tight tolerances; failing that on the outer tree."""
-    asked = backend.options
+    """Solve as asked; failing that with tight tolerances; failing that on the outer tree.
+
+    A badly scaled model goes through this in better units first, and then in its own.
+    """
+    asked, better = backend.options, _scaling.units(job.model)
     careful = dataclasses.replace(
         asked, tree="outer", method="paper" if asked.method == "paper" else "callbacks"
     )
-    result = _attempt(job, backend, asked, tight=False)
-    for options in (asked, careful):
-        if result.status is not Status.NUMERICAL_ERROR:
-            break
-        if options is asked and (result.statistics.tree == "outer" or result.bound in (math.inf, -math.inf)):
-            continue  # tolerances alone will not help
-        try:
-            result = _combined(result, _attempt(job, backend, options, tight=True))
-        except UnsupportedError as error:
-            return dataclasses.replace(result, message=f"{result.message}; {error}")
+    result = _attempt(job, backend, asked, better, tight=False)
+    # Subtrees are stated in the units of the search that made them.
+    fixed = better is None or job.split is not None or job.subtree is not None
+    for units in [better] if fixed else [better, None]:
+        for options in (asked, careful):
+            if result.status is not Status.NUMERICAL_ERROR:
+                return result
+            if options is asked and (result.statistics.tree == "outer" or math.isinf(result.bound)):
+                continue  # tolerances alone will not help
+            try:
+                result = _combined(result, _attempt(job, backend, options, units, tight=True))
+            except UnsupportedError as error:
+                return dataclasses.replace(result, message=f"{result.message}; {error}")
     return result
 
 
@@ -54,8 +61,8 @@ def _combined(first: Result, second: Result) -> Result:
     return dataclasses.replace(second, statistics=statistics)
 
 
-def _attempt(job: Job, backend: Backend, options: Options, *, tight: bool) -> Result:
-    run = Attempt(job, backend, options, tight=tight)
+def _attempt(job: Job, backend: Backend, options: Options, units: Floats | None, *, tight: bool) -> Result:
+    run = Attempt(job, backend, options, tight=tight, units=units)
     try:
         try:
             outcome = _outcome(run)
@@ -68,7 +75,7 @@ def _attempt(job: Job, backend: Backend, options: Options, *, tight: bool) -> Re
             outcome = Outcome(stop.status, run.bound)
         result = _result(run, outcome)
         for finish in run.finish:
-            result = finish(result)
+            result = finish(result, job.model)
         return result
     finally:
         job.nodes += run.nodes
@@ -82,7 +89,7 @@ def _outcome(run: Attempt) -> Outcome:
     if not plan.model.num_variables:
         run.offer(np.zeros(0))
         return Outcome(Status.OPTIMAL, math.inf)
-    for x in (job.best, job.start):
+    for x in (None if job.best is None else run.from_user_units(job.best), run.start):
         if x is not None and run.verified(run.rounded(x)):  # a factor need not be defined elsewhere
             run.offer(x)
     _classes.state(run, plan)
@@ -141,7 +148,7 @@ def _stopped_by_params(run: Attempt, outcome: Outcome) -> bool:
 
 
 def _result(run: Attempt, outcome: Outcome) -> Result:
-    job, size = run.job, run.original.num_variables
+    job = run.job
     if outcome.x is not None and run.tree != "vendor" and outcome.status is not Status.UNBOUNDED:
         run.offer(outcome.x)
     bound = min(max(outcome.bound, run.bound), run.least_cutoff, run.incumbent)
@@ -152,7 +159,8 @@ def _result(run: Attempt, outcome: Outcome) -> Result:
         if outcome.x is not None and run.verified(run.rounded(outcome.x)):
             x = run.rounded(outcome.x)
             value, violation = run.value(x), run.measure(x)
-    objective = None if x is None else run.original.objective_value(x[:size])
+    x = None if x is None else run.answer(x)
+    objective = None if x is None else job.model.objective_value(x)
     gap, nodes, elapsed = run.gap(value, bound), job.nodes + run.nodes, time.perf_counter() - job.started
     if status is not Status.NUMERICAL_ERROR:
         run.tell(Progress(elapsed, nodes, objective, run.to_user(bound), gap))
@@ -162,14 +170,14 @@ def _result(run: Attempt, outcome: Outcome) -> Result:
         objective=objective,
         bound=run.to_user(bound) + 0.0,
         gap=gap,
-        x=None if x is None else x[:size].copy(),
+        x=x,
         violation=None if x is None else violation,
         backend=run.backend.name,
         method=run.route,
         time=elapsed,
         nodes=nodes,
         tolerance=run.tolerance,
-        ray=None if ray is None else ray[:size],
+        ray=None if ray is None else run.in_user_units(ray),
         message=message,
         statistics=Statistics(
             run.tree, dict(+run.cuts), dict(run.counts), run.referee.seconds, tuple(job.history)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -137,6 +137,10 @@ class Rows:
         """Each row times its positive factor."""
         values, lb, ub = self.values * np.repeat(factors, self.lengths), self.lb * factors, self.ub * factors
         return Rows(self.indptr, self.indices, values, lb, ub, self.local, self.kind)
+
+    def in_units(self, units: Floats | None) -> Rows:
+        """The same rows in the variables ``x / units``."""
+        return self if units is None else replace(self, values=self.values * units[self.indices])
 
     def merged(self) -> Rows:
         """The same rows with repeated variables summed."""

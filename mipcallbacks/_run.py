@@ -40,7 +40,10 @@ class Run(abc.ABC):
     Attributes
     ----------
     original
-        The user's model; never changed.
+        The user's model, in `units`; never changed.
+    units
+        None, or for a badly scaled model what each variable was divided by. Only the user's callbacks and
+        the result need to know.
     method
         As asked. A class that resolves ``"auto"`` to ``"native"`` says so in `route`.
     alone
@@ -59,11 +62,12 @@ class Run(abc.ABC):
     psd_tolerance
         If set, PSD blocks are verified by ``smallest eigenvalue >= -psd_tolerance``, unscaled.
     finish
-        Functions that may replace the result by a richer one.
+        Functions that may replace the result by a richer one. They get it and the model in the user's units.
     """
 
     capabilities: Capabilities
     plan: Plan
+    units: Floats | None = None
 
     def __init__(self, original: Model, options: Options, started: float) -> None:
         self.original, self.options, self.started = original, options, started
@@ -82,7 +86,7 @@ class Run(abc.ABC):
         self.cuts: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
         self.psd_tolerance: float | None = None
-        self.finish: list[Callable[[Result], Result]] = []
+        self.finish: list[Callable[[Result, Model], Result]] = []
         self.sign = 1.0 if original.sense == "min" else -1.0
         #: The plan's objective is the logarithm of the user's.
         self.logarithmic = bool(original.factors)
@@ -137,8 +141,17 @@ class Run(abc.ABC):
             return math.log(value) if value > 0 else -math.inf
         return self.sign * value
 
+    def in_user_units(self, x: Floats) -> Floats:
+        """The user's part of a point, a bound or a direction, as the user sees it."""
+        x = x[: self.original.num_variables]
+        return x if self.units is None else x * self.units
+
+    def from_user_units(self, x: Floats) -> Floats:
+        """The inverse of `in_user_units`."""
+        return x if self.units is None else x / self.units
+
     def rounded(self, x: Floats) -> Floats:
-        """A copy of `x` with its integer variables rounded, and with what `Plan.decode` derives from them."""
+        """A copy of `x` with its integers rounded, and with what `Plan.decode` derives from them."""
         x = np.where(self.plan.model.integer[: len(x)], np.round(x) + 0.0, x)
         return x if self.plan.decode is None else self.plan.decode(x)
 

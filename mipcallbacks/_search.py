@@ -70,9 +70,9 @@ def _start(run: Attempt) -> Floats | None:
     """The incumbent, or else the user's start, for the solver to take or complete."""
     if run.best is not None:
         return run.plan.lift(run.best)
-    if run.job.start is None:
+    if run.start is None:
         return None
-    return np.append(run.job.start, np.full(run.plan.model.num_variables - len(run.job.start), np.nan))
+    return np.append(run.start, np.full(run.plan.model.num_variables - len(run.start), np.nan))
 
 
 def _nodes_left(run: Attempt) -> int | None:

@@ -60,9 +60,10 @@ def _solve_all(
         for k, future in workers.completed(calls(lifeline), watch):
             result: Result = future.result()
             if result.x is not None:
-                run.offer(result.x)
+                run.offer(run.from_user_units(result.x))
             if result.status is Status.UNBOUNDED:
-                return Outcome(Status.UNBOUNDED, -math.inf, result.x, result.ray, result.message)
+                x, ray = (None if v is None else run.from_user_units(v) for v in (result.x, result.ray))
+                return Outcome(Status.UNBOUNDED, -math.inf, x, ray, result.message)
             bounds[k], nodes = max(bounds[k], run.from_user(result.bound)), nodes + result.nodes
             run.tree, run.route = result.statistics.tree, result.method
             run.cuts.update(result.statistics.cuts)

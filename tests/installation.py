@@ -23,16 +23,28 @@ def check(result, backend=None):
 """
 #: What each extra must make possible.
 USES = {
-    "": "check(mc.solve(model), 'scip'); assert not any(map(importlib.util.find_spec, ['gurobipy', 'cplex']))",
+    "": """
+check(mc.solve(model), "scip")
+assert not any(map(importlib.util.find_spec, ["gurobipy", "cplex"]))
+""",
     "gurobi": "check(mc.solve(model, 'gurobi'))",
     "cplex": "import docplex; check(mc.solve(model, 'cplex'))",
-    "cvxpy": "import cvxpy as cp; z = cp.Variable(integer=True); problem = cp.Problem(cp.Minimize(z**2), [z >= 1.5])\n"
-    "assert abs(problem.solve(solver=mc.frontends.cvxpy.Solver()) - 4) < 1e-3",
+    "cvxpy": """
+import cvxpy as cp
+z = cp.Variable(integer=True)
+assert abs(cp.Problem(cp.Minimize(z**2), [z >= 1.5]).solve(solver=mc.frontends.cvxpy.Solver()) - 4) < 1e-3
+""",
     "plot": "assert check(mc.solve(model)).plot().lines",
-    "dask": "import distributed\n"
-    "with distributed.Client(processes=False, host='127.0.0.1', dashboard_address=None) as client:\n"
-    "    check(mc.solve_many([model], client)[0])",
-    "all": "import cvxpy, distributed, matplotlib; [check(mc.solve(model, name)) for name in ('gurobi', 'cplex')]",
+    "dask": """
+import distributed
+with distributed.Client(processes=False, host="127.0.0.1", dashboard_address=None) as client:
+    check(mc.solve_many([model], client)[0])
+""",
+    "all": """
+import cvxpy, distributed, matplotlib
+for name in ("gurobi", "cplex", "scip"):
+    check(mc.solve(model, name))
+""",
 }
 
 

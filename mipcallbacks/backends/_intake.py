@@ -133,11 +133,13 @@ def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: 
         returned = [returned]
     if not isinstance(returned, Iterable) or isinstance(returned, (str, bytes, Mapping)):
         raise CallbackError(f"{source} must return a list of Child objects or None, not {returned!r:.60}")
-    found = []
+    found, units = [], None if trusted else node.run.units
     for child in list(returned):
         if not isinstance(child, Child):
             raise CallbackError(f"{source} must return Child objects, not {child!r:.60}")
         lower, upper = (side if trusted else _bounds(side, model, source) for side in (child.lb, child.ub))
+        if units is not None:
+            lower, upper = ({j: value / units[j] for j, value in side.items()} for side in (lower, upper))
         lb, ub = {}, {}
         for j, value in lower.items():
             value = float(np.ceil(value - 1e-9) if model.integer[j] else value)
@@ -152,7 +154,7 @@ def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: 
         if not (lb or ub or cuts):
             return None
         if _reconcile(lb, ub, node):
-            rows = cleaned(Rows.stack(cuts), node.lb, node.ub) if cuts else None
+            rows = cleaned(Rows.stack(cuts).in_units(units), node.lb, node.ub) if cuts else None
             bound = -math.inf if child.bound is None else child.bound
             if child.bound is not None and not trusted:
                 if not isinstance(bound, numbers.Real) or math.isnan(bound):

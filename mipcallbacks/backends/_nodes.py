@@ -87,18 +87,20 @@ class UserNode(Node):
     """A node in the user's variables and objective."""
 
     def __init__(self, inner: Point) -> None:
-        original = inner.run.original
-        self._inner, self._size, self._names = inner, original.num_variables, original.names
-        self.x = inner.x[: self._size]
-        self.ray = None if inner.ray is None else inner.ray[: self._size]
+        self._inner, self._names = inner, inner.run.original.names
+        self.x = self._own(inner.x)
+        self.ray = None if inner.ray is None else self._own(inner.ray)
+
+    def _own(self, vector: Floats) -> Floats:
+        return frozen(self._inner.run.in_user_units(vector))
 
     @property
     def lb(self) -> Floats:
-        return self._inner.lb[: self._size]
+        return self._own(self._inner.lb)
 
     @property
     def ub(self) -> Floats:
-        return self._inner.ub[: self._size]
+        return self._own(self._inner.ub)
 
     @property
     def depth(self) -> int | None:

@@ -36,7 +36,8 @@ class Pool:
             rows = Rows.stack([self.batches.pop(), rows])
         self.batches.append(rows)
 
-    def violated(self, x: Floats, relative: float = 1e-9) -> list[Rows]:
-        """The rows that `x` violates."""
-        masks = [(rows, violated(rows, x, relative)) for rows in self.batches]
+    def violated(self, x: Floats, relative: float = 1e-9, units: Floats | None = None) -> list[Rows]:
+        """The rows that `x` violates, where both are in `units`."""
+        batches = (rows.in_units(units) for rows in self.batches)
+        masks = [(rows, violated(rows, x, relative)) for rows in batches]
         return [rows.select(mask) for rows, mask in masks if mask.any()]

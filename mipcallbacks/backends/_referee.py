@@ -128,7 +128,7 @@ class Referee:
         x = node.x = frozen(self.run.rounded(node.x))
         if self._posted is not None and np.abs(x - self._posted).max(initial=0) <= 1e-12:
             return Verdict(accepted=True)
-        cuts = self._ready(self.pool.violated(x), node)
+        cuts = self._ready(self._recalled(x), node)
         if cuts:
             return Verdict(cuts=cuts)
         for user in (False, True):
@@ -141,9 +141,12 @@ class Referee:
     def admits(self, x: Floats, relative: float = 1e-9) -> bool:
         """Whether the users' callbacks accept a point that was found outside the tree."""
         node = Point(self.run, x)
-        if self.pool.violated(x, relative) or self._separate("lazy", node, True, relative):
+        if self._recalled(x, relative) or self._separate("lazy", node, True, relative):
             return False
         return self._feasible(node, True)
+
+    def _recalled(self, x: Floats, relative: float = 1e-9) -> list[Rows]:
+        return self.pool.violated(x, relative, self.run.units)
 
     def user_lazy(self, node: Point) -> list[Rows]:
         """The users' violated lazy cuts, at a point that serves only to find them."""
@@ -213,6 +216,7 @@ class Referee:
             for rows in _intake.batches(answer, model, source, kind, trusted=not user):
                 if user and event == "lazy" and not (rows.local and node.in_tree):
                     self.pool.add(rows)
+                rows = rows.in_units(self.run.units) if user else rows
                 mask = _intake.violated(rows, node.x, relative)
                 if mask.any():
                     found.append(rows if mask.all() else rows.select(mask))
@@ -232,7 +236,9 @@ class Referee:
         for user in (True, False):
             for answer, model, source in self._asked("heuristic", node, user):
                 if answer is not None:
-                    self.run.offer(_intake.point(answer, model, source) if user else answer)
+                    self.run.offer(
+                        self.run.from_user_units(_intake.point(answer, model, source)) if user else answer
+                    )
 
     def news(self, known: float) -> Floats | None:
         """The incumbent in all of the plan's variables, once, if it beats the solver's `known` value."""
@@ -299,12 +305,14 @@ class Referee:
                         return Verdict(children=children)
                 else:
                     found = _intake.batches(answer, model, source, "lazy", trusted=not user)
+                    found = [rows.in_units(self.run.units) for rows in found] if user else found
                     if any(_excludes(rows, node.ray) for rows in found):
                         for rows in found:
                             self.run.cuts[rows.kind] += len(rows)
                         return Verdict(cuts=self._ready(found, node))
                 certain = False
-        old = [rows for rows in self.pool.batches if _excludes(rows, node.ray)]
+        old = [rows.in_units(self.run.units) for rows in self.pool.batches]
+        old = [rows for rows in old if _excludes(rows, node.ray)]
         return Verdict(cuts=self._ready(old, node)) if old else Verdict(accepted=certain)
 
 

@@ -28,7 +28,8 @@ def main():
         for batch in pool.map(work, seeds):
             done += batch
             for trial in batch:
-                if trial.verdict != "right" and not (trial.verdict == "refused" and "native" in trial.route):
+                limited = trial.route.endswith(("native", "paper"))  # these methods cover less
+                if trial.verdict != "right" and not (trial.verdict == "refused" and limited):
                     name = f"{trial.seed} {trial.kind}{' scaled' * trial.scaled} {trial.route}"
                     print(f"{name}: {trial.verdict}: {trial.detail}", flush=True)
     return report(done)

@@ -20,7 +20,7 @@ def run(backend):
     job = Job(mc.Model([0]), [], None, mc.solve, time.perf_counter())
     with (
         contextlib.closing(backends.load(backend)(Options())) as adapter,
-        contextlib.closing(Attempt(job, adapter, adapter.options, tight=False)) as attempt,
+        contextlib.closing(Attempt(job, adapter, adapter.options)) as attempt,
     ):
         yield attempt
 

@@ -86,6 +86,12 @@ class TangentHandler(Handler):
     def user_cuts(self, node: Node) -> list[Rows]:
         return [self._tangents.separate(self._point(node), _WORTH_A_CUT)[0], self._optimal]
 
+    def unbounded(self, node: Node) -> Rows | bool:
+        assert node.ray is not None
+        z = self._point(node)
+        cuts = self._tangents.against(z, node.ray[: len(z)])
+        return cuts if len(cuts) else True
+
     def _point(self, node: Node) -> Floats:
         """The node's point within the bounds: an oracle need not be defined a tolerance beyond them."""
         model, size = self._run.plan.model, len(self._c)

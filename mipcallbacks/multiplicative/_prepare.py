@@ -27,7 +27,7 @@ def prepare(run: Run, plan: Plan) -> None:
     recorder = Recorder(options.trace)
     if options.trace:
         p = sum(1 + (factor.denominator is not None) for factor in model.factors)
-        run.finish.append(partial(recorder.attach, p=p))
+        run.finish.append(lambda result, _: recorder.attach(result, p=p))
     model.c, model.offset, model.quadratic_objective = np.zeros_like(model.c), 0.0, None
     region = ConvexSet.of(run, model)
     _check(run, region, options)
@@ -81,7 +81,7 @@ def _tree(space: Space, plan: Plan, options: Options) -> None:
     _formulations.add_cuts(space, plan, y)
     if options.range_reduction:
         reduce_ranges(space, plan, y)
-    branching = run.capabilities.branching or run.options.tree == "outer"
+    branching = run.capabilities.branching or run.options.tree == "outer" or len(model.products) > 0
     wanted = options.search == "digits" or (options.search == "auto" and not branching)
     if wanted and (model.ub[y] < 1e6 * model.lb[y]).all():
         _formulations.digits(space, plan, y)

@@ -28,11 +28,10 @@ class SecantHandler(Handler):
 
     def feasible(self, node: Node) -> bool:
         logs = np.log(np.maximum(node.x[self._y], 1.0))
-        if self._exponents @ (logs - node.x[self._t]) <= self._tolerance:
-            return True
         if self._offset + self._exponents @ logs < self._run.incumbent:
+            self._space.subproblem.recorder.point(node.x[self._y] * self._space.corner)
             self._run.offer(node.x[: self._space.outcomes.size])
-        return False
+        return bool(self._exponents @ (logs - node.x[self._t]) <= self._tolerance)
 
     def branch(self, node: Node) -> list[Child] | None:
         exponents, lb, ub = self._exponents, node.lb[self._y], node.ub[self._y]

@@ -8,19 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._arrays import Floats
-from .._run import Run, Stop
+from .._run import Run
 from ..errors import ModelError
 from ..result import Status
 from ._auxiliary import least_sum
-from ._functions import shown
+from ._corner import find_corner
 from ._outcomes import Outcome, Outcomes
 from ._subproblem import ConvexSet, Empty, Subproblem
 from ._trace import Recorder
 
-#: An outcome below this share of its own terms is zero but for rounding.
-_ZERO = 1e-10
-#: The subproblem is built again, at most so often, if a least value lies outside this range of its unit.
-_RESCALINGS, _SMALL, _LARGE = 2, 1e-3, 1e4
 #: The logarithm of the largest float.
 _LARGEST = 700.0
 _REWEIGHTINGS = 10
@@ -46,11 +42,11 @@ class Space:
             members.append(Outcome(factor, f"the numerator of {label}" if factor.denominator else label))
             if factor.denominator:
                 below = Outcomes([Outcome(factor.denominator, f"the denominator of {label}")], len(model.c))
-                subproblem, least, _ = _corner(run, region, below, Recorder(False))
+                subproblem, least, _ = find_corner(run, region, below, Recorder(False))
                 subproblem.close()
                 members.append(Outcome(factor, below.members[0].label, float(least[0])))
         outcomes = Outcomes(members, model.num_variables)
-        subproblem, corner, points = _corner(run, region, outcomes, recorder)
+        subproblem, corner, points = find_corner(run, region, outcomes, recorder)
         x, y = min(points, key=lambda point: outcomes.logarithm(np.maximum(point[1], corner)))
         space = cls(run, subproblem, corner, np.maximum(y, corner))
         if abs(outcomes.logarithm(space.best)) > _LARGEST:
@@ -97,7 +93,7 @@ class Space:
         run, outcomes, y = self.run, self.outcomes, self.best
         for _ in range(rounds):
             weights = outcomes.exponents / y
-            model, seconds = self.subproblem.region.model, run.remaining() / 10
+            model, seconds = self.subproblem.region.model, min(run.remaining() / 10, 60)
             limit = 20 if run.options.node_limit is None else min(20, run.options.node_limit)
             found = least_sum(run, model, outcomes, weights, gap=1e-2, node_limit=limit, time_limit=seconds)
             if found.status is Status.INFEASIBLE and run.best is None:
@@ -107,60 +103,3 @@ class Space:
             if found.x is None or not run.offer(found.x[: outcomes.size]):
                 return
             y = outcomes(found.x)
-
-
-def _corner(
-    run: Run, region: ConvexSet, outcomes: Outcomes, recorder: Recorder
-) -> tuple[Subproblem, Floats, list[tuple[Floats, Floats]]]:
-    """A subproblem in fitting units, a positive lower bound on each outcome, and the points on the way."""
-    p = len(outcomes)
-    corner, units, points = np.zeros(p), None, []
-    subproblem = Subproblem(run, region, outcomes, recorder)
-    for attempt in range(_RESCALINGS + 1):
-        points, units = [], subproblem.units.copy()
-        for i, weights in enumerate(np.eye(p)):
-            corner[i] = subproblem.least(weights, 1e-2) * (1 - 1e-9)
-            x, y = subproblem.x, subproblem.y
-            points.append((x, y))
-            unit = units[i]
-            vanishing = attempt == _RESCALINGS and y[i] < _SMALL * unit
-            if vanishing or _is_zero(outcomes, i, x, y[i]) or (corner[i] <= 0 and y[i] >= _SMALL * unit):
-                corner[i] = units[i] = _true_least(run, region, outcomes, i, x, unit)
-            elif not _SMALL <= y[i] / unit <= _LARGE:
-                units[i] = y[i]
-        if attempt == _RESCALINGS or np.allclose(np.log(units / subproblem.units), 0, atol=-math.log(_SMALL)):
-            break
-        subproblem.close()
-        subproblem = Subproblem(run, region, outcomes, recorder, (subproblem.x, units))
-    return subproblem, corner, points
-
-
-def _is_zero(outcomes: Outcomes, i: int, x: Floats, value: float) -> bool:
-    gradient = outcomes.curved[i](x)[1] if i in outcomes.curved else outcomes.matrix[i]
-    return bool(value <= _ZERO * (np.abs(gradient) @ np.abs(x[: len(gradient)])))
-
-
-def _true_least(run: Run, region: ConvexSet, outcomes: Outcomes, i: int, x: Floats, unit: float) -> float:
-    """A positive bound on an outcome that the convex part of the feasible set lets fall to zero at `x`."""
-    member = outcomes.members[i]
-    if not region.exact:
-        weights = np.eye(len(outcomes))[i] / unit
-        found = least_sum(run, region.model, outcomes, weights, gap=1e-4, node_limit=run.options.node_limit)
-        if found.status is Status.INFEASIBLE:
-            raise Empty
-        if found.bound > 1e-6:
-            return found.bound * unit * (1 - 1e-9)
-        if found.status is Status.UNBOUNDED:
-            raise ModelError(f"{member.label} is not positive on the feasible set: it has no lower bound")
-        if found.x is None or (found.status is not Status.OPTIMAL and (found.objective or 0) > 0):
-            raise Stop(found.status)
-        x = found.x
-    value, where = outcomes(x)[i], shown(x[: run.original.num_variables])
-    if member.least_denominator is not None:
-        raise ModelError(
-            f"{member.label} must be bounded on the feasible set, but is {1 / value:.3g} at {where}"
-        )
-    how = "is" if value <= 0 else "comes too close to zero: it is"
-    raise ModelError(
-        f"{member.label} is not positive on the feasible set; it {how} {value + 0.0:.3g} at {where}"
-    )

@@ -94,7 +94,7 @@ class Subproblem:
         self._lp = run.lp(np.zeros(n + p + 1), self._linear, self._lb, self._ub)
         #: The rows ``y <= point + sigma * direction``, and where they stand in the LP.
         self._aim, self._aim_at = Rows.empty(), np.zeros(0, dtype=np.int64)
-        self._solved = False
+        self._solved = self._inhabited = False
 
     def _guessed_units(self) -> Floats:
         """The geometric mean of an affine outcome's coefficients, and the value of any other at the start."""
@@ -196,7 +196,7 @@ class Subproblem:
     def _vertex(self, *, primal: bool) -> Floats:
         status = self._lp.solve(primal=primal)
         self._solved = status is LpStatus.OPTIMAL
-        if status is LpStatus.INFEASIBLE and self.run.best is None:
+        if status is LpStatus.INFEASIBLE and not self._inhabited:
             raise Empty
         if not self._solved:
             raise Stop(Status.NUMERICAL_ERROR)
@@ -223,7 +223,7 @@ class Subproblem:
         return upper
 
     def _visit(self, z: Floats) -> None:
-        self.x = z[: self.outcomes.size]
+        self.x, self._inhabited = z[: self.outcomes.size], True
         self.y = self.outcomes(self.x)
         self.recorder.point(self.y)
         if self.offering:

@@ -17,6 +17,10 @@ from ._functions import Function, Watched, quadratic
 _LOUDER = 4.0
 #: Functions are asked about ever more distant points, from this distance on, rather than a far one at once.
 _FIRST_STEP = 8.0
+#: A slope this small is what a local solver leaves of a zero, and would only upset the LP.
+_NOISE = 1e-9
+#: No coefficient of a tangent is much larger.
+_STEEPEST = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +83,21 @@ class Tangents:
         violated = excess > tolerance * np.clip(np.abs(gradients).max(axis=1, initial=0), 1e-4, 1)
         return _rows(z, excess[violated], gradients[violated]), np.where(violated, excess, 0.0)
 
+    def against(self, z: Floats, ray: Floats) -> Rows:
+        """Tangents that exclude the ray from `z`; none if no function rises on it, as far out as 1e9."""
+        found = []
+        for step in np.append(0, 4.0 ** np.arange(16)):
+            probe = z + step * ray
+            excess, gradients = self.evaluate(probe)
+            largest = np.abs(gradients).max(axis=1, initial=0)
+            rising = gradients @ ray > 1e-8 * largest
+            steep = largest.max() > _STEEPEST
+            if rising.any() and not (found and steep):
+                found[1:] = [_rows(probe, excess[rising], gradients[rising])]  # the nearest and the furthest
+            if found and steep:
+                break
+        return Rows.stack(found)
+
     def _on_the_way(self, z: Floats) -> Rows | None:
         size = len(self.anchor)
         way = z[:size] - self.anchor
@@ -95,6 +114,8 @@ class Tangents:
 
 def _rows(z: Floats, excess: Floats, gradients: Floats) -> Rows:
     largest = np.abs(gradients).max(axis=1, initial=0)
-    factors = _LOUDER / np.where(largest > 0, np.minimum(largest, 1) * np.maximum(largest / 1e6, 1), 1)
+    noise = np.abs(gradients) * np.maximum(np.abs(z), 1) < _NOISE * np.minimum(largest, 1)[:, None]
+    gradients = np.where(noise, 0.0, gradients)
+    factors = _LOUDER / np.where(largest > 0, np.minimum(largest, 1) * np.maximum(largest / _STEEPEST, 1), 1)
     limits = (gradients @ z - excess) * factors
     return Rows.gather(np.arange(len(z)), gradients * factors[:, None], ub=limits, kind="tangent")

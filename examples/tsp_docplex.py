@@ -1,53 +1,31 @@
-"""The travelling salesman problem as a docplex model, solved on any backend.
+"""The travelling salesman problem as a docplex model.
 
 Run ``python examples/tsp_docplex.py --backend scip``.
 """
 
-import argparse
-import itertools
-import math
+from itertools import combinations
 
-import numpy as np
 from docplex.mp.model import Model
-from scipy.sparse.csgraph import connected_components
+from tours import distances, run, subtours
 
 import mipcallbacks as mc
 
 
-def shortest_tour(points, backend="auto"):
-    """The result of the solve, and the edges of the tour."""
-    cities = range(len(points))
-    distance = {(i, j): math.dist(points[i], points[j]) for i, j in itertools.combinations(cities, 2)}
-
+def shortest_tour(cities, backend="auto"):
+    """Solve a docplex model of the tour on any backend; the result and the value of each edge."""
+    n, length = len(cities), distances(cities)
     with Model("tsp") as model:
-        x = model.binary_var_dict(distance, name="x")
-        model.minimize(model.sum(distance[edge] * x[edge] for edge in x))
-        model.add_constraints(model.sum(x[edge] for edge in x if i in edge) == 2 for i in cities)
+        x = model.binary_var_dict(length, name="x")
+        model.minimize(model.sum(length[edge] * x[edge] for edge in x))
+        model.add_constraints(model.sum(x[edge] for edge in x if i in edge) == 2 for i in range(n))
 
         def no_subtours(node):
-            used = np.zeros((len(cities), len(cities)))
-            for edge, value in node[x].items():
-                used[edge] = value
-            count, tour_of = connected_components(used, directed=False)
-            for tour in range(count if count > 1 else 0):
-                members = np.flatnonzero(tour_of == tour)
-                yield model.sum(x[edge] for edge in itertools.combinations(members, 2)) <= len(members) - 1
+            cycles = subtours(node[x], n)
+            return [model.sum(x[edge] for edge in combinations(own, 2)) <= len(own) - 1 for own in cycles]
 
         result = mc.solve(model, backend=backend, lazy=no_subtours)
-        return result, [edge for edge, value in result[x].items() if value > 0.5]
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip"])
-    parser.add_argument("--cities", type=int, default=30)
-    parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    points = np.random.default_rng(arguments.seed).uniform(0, 100, (arguments.cities, 2))
-    result, edges = shortest_tour(points, arguments.backend)
-    print(result)
-    print("edges     ", *(f"{i}-{j}" for i, j in edges))
+        return result, result[x]
 
 
 if __name__ == "__main__":
-    main()
+    run(shortest_tour)

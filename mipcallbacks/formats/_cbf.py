@@ -51,7 +51,7 @@ class _Reader:
         self.tables: dict[str, tuple[Floats, list[int]]] = {}
 
     def read(self) -> Model:
-        source, seen = self.source, set()
+        source, seen = self.source, set[str]()
         for line, words in self.lines:
             section = words[0].upper()
             if not seen and section != "VER":
@@ -172,10 +172,9 @@ class _Reader:
             high = np.maximum(i, j)
             return starts[matrix] + high * (high + 1) // 2 + np.minimum(i, j), values * (1 + (i != j))
 
-        c = sum(
-            np.bincount(*terms, n)
-            for terms in (self._entries("OBJACOORD"), on_triangles(*self._entries("OBJFCOORD")))
-        )
+        c = np.zeros(n)
+        for columns, values in (self._entries("OBJACOORD"), on_triangles(*self._entries("OBJFCOORD"))):
+            c[columns] = values
         rows, columns, values = self._entries("ACOORD")
         more_rows, *entries = self._entries("FCOORD")
         more_columns, more_values = on_triangles(*entries)

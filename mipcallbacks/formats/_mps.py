@@ -178,7 +178,8 @@ class _Reader:
         if self.objective is not None and self.rows.get(self.objective) != _OBJECTIVE:
             raise self.error(f"OBJNAME names {show(self.objective)}, which is not an N row")
         index, rows = self.draft.index, self.rows
-        add_row, add_column, add_value = (part.append for part in self.entries)
+        add_row, add_column = self.entries[0].append, self.entries[1].append
+        add_value = self.entries[2].append
         name, j, integer = "", 0, False
         for words in self._data():
             try:

@@ -186,7 +186,7 @@ def write(model: Model) -> list[str]:
     notes.sense, notes.offset = model.sense, model.offset
     cost = -model.c if model.sense == "max" else model.c
     data = [str(n), str(len(sizes)), " ".join(map(str, sizes)), " ".join(map(spell, cost.tolist()))]
-    entries = []
+    entries: list[tuple[int, int, int, int, float]] = []
     for k, block in enumerate(model.psd_blocks, 1):
         values = np.where(block.variables < 0, -block.values, block.values)
         parts = (part.tolist() for part in (block.variables + 1, block.columns + 1, block.rows + 1, values))

@@ -101,7 +101,8 @@ class Solver(ConicSolver):
 
     def invert(self, solution: Result, inverse_data: Any) -> Any:
         """The result in CVXPY's terms."""
-        status = _STATUSES[solution.status]
+        # Reading ``solution.status`` would count as the user having seen a Ctrl-C, and let their loop go on.
+        status = _STATUSES[vars(solution)["status"]]
         statistics = {
             settings.SOLVE_TIME: solution.time,
             settings.NUM_ITERS: solution.nodes,

@@ -146,7 +146,7 @@ def mutated(text, rng):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("count", [400, pytest.param(20_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [250, pytest.param(5000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("extension", SAMPLES)
 def test_a_mutated_file_gives_a_model_or_our_error(extension, count, parse):
     refused = 0

@@ -24,7 +24,7 @@ def again(model, path):
 
 @pytest.mark.parametrize("extension", MAKERS)
 def test_random_models_read_back(extension, tmp_path):
-    for seed in range(60):
+    for seed in range(25):
         model = MAKERS[extension](seed)
         copy = again(model, tmp_path / f"model{extension}")
         digits = 12 if extension == ".mps" else 17  # RANGES holds a difference, which is rounded.

@@ -1,4 +1,5 @@
 import itertools
+import signal
 
 import numpy as np
 import pytest
@@ -83,6 +84,29 @@ def test_limits(backend):
         problem.solve(solver=Solver(backend, time_limit=0), time_limit=30, node_limit=20)
     assert problem.status == cp.USER_LIMIT
     assert set(x.value) <= {0, 1}
+
+
+def test_each_solver_object_keeps_its_own_options(backend):
+    x = cp.Variable(integer=True)
+    problem = cp.Problem(cp.Minimize(x), [x >= 1.5])
+    for name in ("scip", backend):
+        problem.solve(solver=Solver(name))
+        assert problem.solver_stats.extra_stats.backend == name
+
+
+def test_ctrl_c_stops_a_loop_of_solves():
+    x = cp.Variable(integer=True, value=3)
+    problem = cp.Problem(cp.Minimize(x), [x >= 1.5])
+
+    def press(node):
+        if node.x[0] == 2:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver=Solver("scip", lazy=press))
+    assert problem.status == cp.USER_LIMIT
+    with pytest.raises(KeyboardInterrupt):
+        problem.solve(solver=Solver("scip"))
 
 
 def test_silent_unless_verbose(backend, capfd):

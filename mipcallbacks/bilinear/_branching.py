@@ -13,11 +13,6 @@ from .._arrays import Bools, Floats, Ints
 EPSILON = 1e-6
 
 
-def splittable(lb: Floats, ub: Floats, integer: Bools) -> Bools:
-    """The variables whose range is wide enough for an LP solver to tell its halves apart."""
-    return ub - lb > np.where(integer, 0.5, 1e-9 + 1e-10 * np.minimum(np.abs(lb), np.abs(ub)))
-
-
 def inside(point: float, lb: float, ub: float) -> float:
     """A value well within a range: its middle, or if it has none, `point` kept away from the finite end."""
     if math.isfinite(ub - lb):
@@ -62,52 +57,69 @@ def classical(products: Ints, x: Floats, lb: Floats, ub: Floats, open_: Bools) -
     return variable, float(0.25 * np.clip(x[variable], low, high) + 0.75 * inside(x[variable], low, high))
 
 
+RULES = {"balanced": balanced, "classical": classical}
+
+
 class Move(NamedTuple):
-    """What a child remembers of its making."""
+    """What a child remembers of its making: the factor that was split, and its parent's bound."""
 
     variable: int
     parent: float
-    share: float
 
 
 class Pseudocosts:
-    """Splits the factor whose share of the error, times what splitting it has gained so far, is largest."""
+    """Splits the factor that is most to blame for the errors, weighted by what its splits have gained.
+
+    The gain of a child is the part of its parent's gap that it closes.
+    """
 
     def __init__(self, lb: Floats, ub: Floats) -> None:
         self._width = np.maximum(np.where(np.isfinite(ub - lb), ub - lb, 1e3), 1e-9)
         self._gains, self._counts = np.zeros(len(lb)), np.zeros(len(lb))
 
-    def scores(self, products: Ints, errors: Floats, lb: Floats, ub: Floats, open_: Bools) -> Floats:
-        """How much of the weighted `errors` of the products each factor is to blame for."""
-        _, i, j = products.T
-        left = open_ * np.minimum((ub - lb) / self._width, 1e3)
-        blame = np.bincount(i, errors, len(lb)) + np.bincount(j, errors, len(lb))
-        return blame * left
+    def blame(self, products: Ints, x: Floats, lb: Floats, ub: Floats, open_: Bools) -> Floats:
+        """The errors of each factor's products, discounted as its range shrinks."""
+        k, i, j = products.T
+        error = np.abs(x[k] - x[i] * x[j])
+        left = np.sqrt(np.minimum(np.abs(ub - lb) / self._width, 1e3))
+        return open_ * left * (np.bincount(i, error, len(lb)) + np.bincount(j, error, len(lb)))
 
-    def choose(self, scores: Floats, x: Floats, lb: Floats, ub: Floats) -> tuple[int, float] | None:
-        """The factor and the threshold."""
+    def choose(
+        self, products: Ints, x: Floats, lb: Floats, ub: Floats, open_: Bools
+    ) -> tuple[int, float] | None:
+        """The factor, and a threshold near its value but within the middle three fifths of its range."""
         average = (self._gains.sum() + 0.1) / (self._counts.sum() + 1)
         costs = (self._gains + 2 * average) / (self._counts + 2)
-        j = int((scores * costs**T["pc"]).argmax())
+        scores = self.blame(products, x, lb, ub, open_) * costs**2
+        j = int(scores.argmax())
         if scores[j] <= 0:
             return None
-        low, high = lb[j], ub[j]
-        middle = inside(x[j], low, high)
-        if not math.isfinite(high - low):
-            return j, middle
-        margin = T["clamp"] * (high - low)
-        return j, float(min(max(T["a"] * x[j] + (1 - T["a"]) * middle, low + margin), high - margin))
+        middle, width = inside(x[j], lb[j], ub[j]), ub[j] - lb[j]
+        pull = min(max(0.75 * (x[j] - middle), -0.3 * width), 0.3 * width) if width < math.inf else 0.0
+        return j, float(middle + pull)
 
-    def expect(self, variable: int, children: int) -> None:
-        """Count children as pruned, which is their fate unless they come back to `learn`."""
-        self._gains[variable] += children
-        self._counts[variable] += children
+    def expect(self, variable: int, bound: float) -> Move:
+        """Count two children as pruned, which is their fate unless they come back to `learn`."""
+        self._gains[variable] += 2
+        self._counts[variable] += 2
+        return Move(variable, bound)
 
     def learn(self, move: Move, value: float, cutoff: float) -> None:
-        """Record the part of its parent's gap that a child closed."""
+        """Record the gain of a child that was not pruned."""
         gap = min(cutoff - move.parent, abs(move.parent) + 1e-3)
-        self._gains[move.variable] -= 1 - min(max(value - move.parent, 0.0) / max(gap, 1e-12), 1.0)
-        self._gains[move.variable] = max(self._gains[move.variable], 0.0)
+        gain = min(max(value - move.parent, 0.0) / max(gap, 1e-12), 1.0)
+        self._gains[move.variable] = max(self._gains[move.variable] - 1 + gain, 0.0)
 
 
-T = {"pc": 1, "a": 0.5, "clamp": 0.2, "rounds": 4, "obbt": 0.0, "cutdepth": 1000, "move": 0.02, "presolve": 0, "strong":1, "nrounds":1, "w":0}
+T = {
+    "rounds": 4,
+    "short": 2,
+    "ok": 8,
+    "pay": 0.05,
+    "rlt": 2,
+    "spare": 50,
+    "ineq": 0,
+    "agg": 0,
+    "heur": 0,
+    "bb": 0,
+}

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._arrays import Floats, Ints
 from .._parts import Quadratic, QuadraticRow
@@ -48,16 +49,9 @@ def squares(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats] | 
     scale = np.sqrt(matrix.diagonal())
     matrix = matrix / scale / scale[:, None]
     # Cholesky's method with pivoting, which stops at the rank.
-    factor, left = np.zeros_like(matrix), np.ones(len(matrix))
-    rank = 0
-    while rank < len(matrix) and left.max() > _NOISE:
-        pivot = int(left.argmax())
-        row = (matrix[pivot] - factor[:rank, pivot] @ factor[:rank]) / math.sqrt(left[pivot])
-        row[np.abs(row) < 1e-14] = 0.0
-        factor[rank] = row
-        left -= row * row
-        rank += 1
-    factor = factor[:rank]
+    triangle, pivots, rank, _ = lapack.dpstrf(matrix, _NOISE)
+    factor = np.triu(triangle)[:rank, np.argsort(pivots)]
+    factor[np.abs(factor) < 1e-14] = 0.0
     if np.abs(matrix - factor.T @ factor).max() > 10 * _NOISE:
         return None
     return variables, factor * scale
@@ -92,7 +86,9 @@ def cone_of(row: QuadraticRow, scale: Floats) -> tuple[Ints, Floats] | None:
     second = np.append(quadratic.second, np.full(len(linear.indices) + 1, constant))
     if len(np.union1d(first, second)) > _LARGEST_CONE:
         return None
-    variables, matrix = dense(first, second, sign * np.concatenate([quadratic.values, linear.values, [-limit]]))
+    variables, matrix = dense(
+        first, second, sign * np.concatenate([quadratic.values, linear.values, [-limit]])
+    )
     units = np.append(scale[variables[:-1]], 1.0)
     matrix = matrix * units * units[:, None]
     for _ in range(3):
@@ -125,7 +121,9 @@ class Cones:
         angles = np.arange(24) * np.pi / 12
         for variables, F in self._cones:
             axes = np.eye(len(F) - 1)
-            units = np.column_stack([np.cos(angles), np.sin(angles)]) if len(F) == 3 else np.vstack([axes, -axes])
+            units = (
+                np.column_stack([np.cos(angles), np.sin(angles)]) if len(F) == 3 else np.vstack([axes, -axes])
+            )
             rows = units @ F[1:] - F[0]
             rows[np.abs(rows) < 1e-13 * np.abs(F).max(axis=0)] = 0.0
             batches.append(Rows.gather(variables, rows[:, :-1], ub=-rows[:, -1]))

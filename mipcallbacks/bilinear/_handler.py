@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from .._rows import Rows
 from .._run import TOLERANCE, Run
 from ..callbacks import Child, Cuts, Handler, Node
 from ..cuts import intersection
 from ..errors import UnsupportedError
+from ..result import Result, Status
 from . import _branching
 from ._lifting import Lifting
 from ._options import Options
+from ._propagation import Box
 from ._quadratics import Quadratics
 from ._relaxation import Relaxation
 from ._separation import Separator
 
-#: A half-line that starts beyond this is not split again to bound a relaxation.
+#: A half-line that starts beyond this is not split again.
 _HORIZON = 1e7
 _MOST_INTERSECTIONS = 50
 
@@ -38,6 +41,8 @@ class ProductHandler(Handler):
         self._last_box = b""
         #: What `pressure` divided by.
         self.scales = np.zeros(0)
+        self._lost: int | None = None
+        run.finish.append(self._explain)
 
     def pressure(self, x: Floats) -> Floats:
         """Each row's violation, and last the objective's error, as a signed multiple of what is allowed."""
@@ -57,12 +62,33 @@ class ProductHandler(Handler):
         values = x[self.integers]
         return bool(len(values) and np.abs(values - np.round(values)).max() > 1e-5)
 
-    def box(self, node: Node) -> tuple[Floats, Floats]:
+    def box(self, node: Node) -> Box:
         """The node's bounds on the variables of the lifting."""
         n = len(self.lifting.c)
         return node.lb[:n], node.ub[:n]
 
-    def halves(self, j: int, theta: float, lb: Floats, ub: Floats) -> list[tuple[Floats, Floats]]:
+    def splittable(self, lb: Floats, ub: Floats) -> Bools:
+        """The variables whose halves an LP solver can tell apart; no half-line beyond the horizon is one."""
+        width, start = ub - lb, np.maximum(lb, -ub)
+        lost = (width == math.inf) & (start > _HORIZON)
+        if lost.any():
+            self._lost = next((j for j in self.lifting.products[:, 1:].flat if lost[j]), self._lost)
+        return (width > 1e-9 + 1e-10 * np.abs(np.where(start > -math.inf, start, 0.0))) & ~lost
+
+    def _wanting_bounds(self, variable: int) -> str:
+        original, own = self.run.original, self.lifting.origin(variable)
+        if own >= original.num_variables:
+            return "no bound can be derived for the diagonal of a rank-one block; give its variables finite bounds"
+        name = original.variable_name(own)
+        return f"no bound can be derived for {name}, which is in a nonconvex term; give {name} finite bounds"
+
+    def _explain(self, result: Result, _: object) -> Result:
+        """Name the variable if the search had to leave a part of its range undecided."""
+        if self._lost is None or result.status is not Status.NUMERICAL_ERROR:
+            return result
+        return dataclasses.replace(result, message=self._wanting_bounds(self._lost))
+
+    def halves(self, j: int, theta: float, lb: Floats, ub: Floats) -> list[Box]:
         """The two boxes of a split."""
         left, right = ub.copy(), lb.copy()
         left[j] = right[j] = theta
@@ -93,14 +119,19 @@ class ProductHandler(Handler):
         tableau = relaxation.lp.tableau(columns) if len(products) else None
         if tableau is None:
             return Rows.empty()
-        cone = intersection.Corner(tableau.slacks, tableau.shifts, columns, tableau.rates, tableau.fixed, tableau.free)
+        cone = intersection.Corner(
+            tableau.slacks, tableau.shifts, columns, tableau.rates, tableau.fixed, tableau.free
+        )
         return intersection.separate(products, x, lb, ub, cone)
 
     def unbounded(self, node: Node) -> Cuts | Sequence[Child] | bool:
         lifting, (lb, ub) = self.lifting, self.box(node)
         assert node.ray is not None
         x, ray = node.x, node.ray
-        cuts = [*self.separator.against_ray(x, ray), self.separator.envelope(lb, ub, np.ones(2 * len(lb), bool))]
+        cuts = [
+            *self.separator.against_ray(x, ray),
+            self.separator.envelope(lb, ub, np.ones(2 * len(lb), bool)),
+        ]
         slopes = [rows.activity(ray) / np.maximum(rows.largest(), 1e-100) for rows in cuts]
         if any((np.where(rows.ub < math.inf, s, -s) > 1e-8).any() for rows, s in zip(cuts, slopes)):
             return cuts
@@ -116,12 +147,7 @@ class ProductHandler(Handler):
         starts = np.maximum(np.maximum(lb, -ub), 0.0)[factors]
         variable = int(factors[starts.argmin()])
         if starts.min() > _HORIZON:
-            original, own = self.run.original, lifting.origin(variable)
-            name = original.variable_name(own) if own < original.num_variables else "a rank-one block's diagonal"
-            raise UnsupportedError(
-                f"the relaxation is unbounded, and no bound can be derived for {name}, which is in a "
-                f"nonconvex term; give {name} finite bounds"
-            )
+            raise UnsupportedError(f"the relaxation is unbounded, and {self._wanting_bounds(variable)}")
         upwards = lb[variable] >= 0
         theta = _branching.inside(0.0, lb[variable], ub[variable])
         theta *= 30 + abs(theta)
@@ -131,4 +157,8 @@ class ProductHandler(Handler):
 
 def audible(found: list[Rows], x: Floats) -> list[Rows]:
     """Cuts that `x` barely violates, scaled up until a solver can see it."""
-    return [rows.scaled(np.clip(1e-5 / np.maximum(rows.violation(x), 1e-12), 1, 1e4)) for rows in found if len(rows)]
+    return [
+        rows.scaled(np.clip(1e-5 / np.maximum(rows.violation(x), 1e-12), 1, 1e4))
+        for rows in found
+        if len(rows)
+    ]

@@ -65,7 +65,7 @@ class Lifting:
         self._sides: list[list[int]] = []
         self._columns: list[tuple[float, float, bool]] = []
         self._rows: list[tuple[Mapping[int, float], float, float]] = []
-        self._forms: dict[tuple[tuple[int, float], ...], int] = {}
+        self._forms: dict[tuple[tuple[tuple[int, float], ...], float], int] = {}
         self._bits: list[tuple[int, int, float, int]] = []
 
     def _variable(self, lb: float = -math.inf, ub: float = math.inf, integer: bool = False) -> int:
@@ -76,15 +76,15 @@ class Lifting:
         """Require ``lb <= sum entries[j] x[j] <= ub``."""
         self._rows.append((entries, lb, ub))
 
-    def form(self, variables: list[int], weights: list[float]) -> int:
-        """A variable equal to a linear form of the model's own."""
+    def form(self, variables: list[int], weights: list[float], centre: float = 0.0) -> int:
+        """A variable equal to a linear form of the model's own, less `centre`."""
         entries = tuple((j, weight) for j, weight in zip(variables, weights) if weight)
-        if len(entries) == 1 and entries[0][1] == 1:
+        if len(entries) == 1 and entries[0][1] == 1 and not centre:
             return entries[0][0]
-        if entries not in self._forms:
-            y = self._forms[entries] = self._variable()
-            self.add_row({**dict(entries), y: -1.0}, 0.0, 0.0)
-        return self._forms[entries]
+        if (entries, centre) not in self._forms:
+            y = self._forms[entries, centre] = self._variable()
+            self.add_row({**dict(entries), y: -1.0}, centre, centre)
+        return self._forms[entries, centre]
 
     def bits(self, j: int) -> dict[int, float]:
         """New binaries and their weights, which sum to ``x[j] - lb[j]`` for a bounded integer variable."""
@@ -148,7 +148,7 @@ class Lifting:
 
     def origin(self, j: int) -> int:
         """The model's own variable behind a factor; an unbounded one if it is a form with such."""
-        for entries, y in self._forms.items():
+        for (entries, _), y in self._forms.items():
             if y == j:
                 return max((i for i, _ in entries), key=lambda i: self.ub[i] - self.lb[i])
         return j
@@ -157,8 +157,8 @@ class Lifting:
         """All variables from the model's own."""
         full = np.zeros(len(self.c))
         full[: self.size] = x[: self.size]
-        for entries, y in self._forms.items():
-            full[y] = sum(weight * x[j] for j, weight in entries)
+        for (entries, centre), y in self._forms.items():
+            full[y] = sum(weight * x[j] for j, weight in entries) - centre
         for bit, j, base, place in self._bits:
             full[bit] = np.floor(np.round(x[j] - base) / 2**place) % 2
         k, i, j_ = self.products[self.products[:, 0] >= self.size].T
@@ -171,7 +171,9 @@ class Lifting:
         before = model.num_rows
         model.quadratic_objective, model.quadratic_rows, model.products = None, [], model.products[:0]
         integer: Any = self.integer[n:]
-        plan.add_variables(len(self.c) - n, lambda x: self.lift(x)[n:], 0.0, self.lb[n:], self.ub[n:], integer)
-        model.c, model.integer = self.c.copy(), self.integer.copy()
+        plan.add_variables(
+            len(self.c) - n, lambda x: self.lift(x)[n:], 0.0, self.lb[n:], self.ub[n:], integer
+        )
+        model.c, model.offset, model.integer = self.c.copy(), self.offset, self.integer.copy()
         model.lb, model.ub = self.lb.copy(), self.ub.copy()
         plan.add_rows(Rows.stack([self.rows.select(np.arange(before, len(self.rows))), rows]))

@@ -54,21 +54,21 @@ class LocalSearch:
             rank = rank - cover * (degree.max() + 1)
         return covers
 
-    def improve(self, x: Floats, lb: Floats, ub: Floats) -> Floats | None:
-        """Offer what can be reached from `x` within the bounds, and return the last point."""
+    def improve(self, x: Floats, lb: Floats, ub: Floats) -> None:
+        """Offer what can be reached from `x` within the bounds."""
         n = self.functions.size
         lb, ub = lb[:n].copy(), ub[:n].copy()
         x = np.clip(x[:n], lb, ub)
         lb[self._integer] = ub[self._integer] = x[self._integer] = np.round(x[self._integer])
         if self._integer.all():
             self._offer(x)
-            return x
+            return
         self.run.counts["local searches"] += 1
         for cover in self._covers:
             step = self._step(x, np.where(cover, x, lb), np.where(cover, x, ub))
             if step is not None:
                 self._offer(step[0])
-        return self._descend(x, lb, ub)
+        self._descend(x, lb, ub)
 
     def _offer(self, x: Floats) -> tuple[float, float]:
         excess, scales, value = self.functions.measure(x)
@@ -77,14 +77,14 @@ class LocalSearch:
             self.run.offer(x)
         return violation, value
 
-    def _descend(self, x: Floats, lb: Floats, ub: Floats) -> Floats | None:
+    def _descend(self, x: Floats, lb: Floats, ub: Floats) -> None:
         radius = np.where(self._moving, 0.3 * np.minimum(ub - lb, 10 * np.abs(x) + 10), np.inf)
         last = np.zeros(len(x))
         violation = value = left = math.inf
         for count in range(_STEPS):
             step = self._step(x, np.maximum(lb, x - radius), np.minimum(ub, x + radius))
             if step is None:
-                return x if count else None
+                return
             move, x = step[0] - x, step[0]
             before, (violation, value) = value, self._offer(x)
             change = abs(value - before) / (abs(value) + 1e-3)
@@ -100,7 +100,6 @@ class LocalSearch:
             if count >= _FREE_STEPS and not step[1]:
                 radius *= 0.6
             last = move
-        return x
 
     def _step(self, x: Floats, lb: Floats, ub: Floats) -> tuple[Floats, float] | None:
         """The best point for the tangents at `x`, and how much it violates them."""

@@ -32,7 +32,9 @@ class PaperHandler(ProductHandler):
         if np.abs(k - i * j).max(initial=0) > 10 * EPSILON:
             return self._cuts(node)
         # Large coefficients make a row fail although its products are within the paper's tolerance.
-        return audible([mccormick.separate(self.lifting.products, node.x, *self.box(node), 1e-9, local=True)], node.x)
+        return audible(
+            [mccormick.separate(self.lifting.products, node.x, *self.box(node), 1e-9, local=True)], node.x
+        )
 
     def user_cuts(self, node: Node) -> Cuts:
         return self._cuts(node) if node.depth == 0 else None
@@ -44,14 +46,20 @@ class PaperHandler(ProductHandler):
         x = node.x[: len(lb)]
         k, i, j = x[products.T]
         violated = np.abs(k - i * j) > EPSILON
-        rule = _branching.classical if self.options.branching == "classical" else _branching.balanced
-        open_ = _branching.splittable(lb, ub, self.lifting.integer)
+        rule = _branching.RULES.get(self.options.branching, _branching.balanced)
+        open_ = self.splittable(lb, ub)
         split = rule(products[violated], x, lb, ub, open_) or rule(products, x, lb, ub, open_)
         if split is None:
             return None
         variable, children = split[0], []
         touched = products[(products[:, 1:] == variable).any(axis=1)]
         for low, high in self.halves(*split, lb, ub):
-            rows = mccormick.separate(touched, x, low, high, EPSILON, local=True) if self.options.child_rows else ()
-            children.append(Child({variable: low[variable]}, {variable: high[variable]}, rows if len(rows) else ()))
+            rows = (
+                mccormick.separate(touched, x, low, high, EPSILON, local=True)
+                if self.options.child_rows
+                else ()
+            )
+            children.append(
+                Child({variable: low[variable]}, {variable: high[variable]}, rows if len(rows) else ())
+            )
         return children

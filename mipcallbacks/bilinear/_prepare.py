@@ -7,11 +7,13 @@ import math
 from .._plan import Plan
 from .._rows import Rows
 from .._run import Run
+from ._branching import T
+from ._convex import ConvexHandler
 from ._curvature import row_is_convex
 from ._paper import PaperHandler
 from ._quadratics import quadratic_rows
 from ._root import Empty, Root
-from ._tuned import TunedHandler
+from ._spatial import SpatialHandler
 
 
 def prepare(run: Run, plan: Plan) -> None:
@@ -55,12 +57,23 @@ def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
         plan.search = lambda: ray
         return
     spatial = lifting.nonconvex.any()
-    if spatial and vendor_may and run.capabilities.nonconvex and not run.capabilities.branching and run.bound > -math.inf:
+    if (
+        spatial
+        and vendor_may
+        and run.capabilities.nonconvex
+        and not run.capabilities.branching
+        and run.bound > -math.inf
+    ):
         # The solver's own spatial search is the only one in its tree. It gets our bounds and incumbent.
         plan.model.lb, plan.model.ub = lifting.lb[: lifting.size].copy(), lifting.ub[: lifting.size].copy()
         return
     lifting.install(plan, root.rows())
     if not root.is_milp:
-        plan.handlers.append(TunedHandler(root))
+        plan.handlers.append(SpatialHandler(root) if spatial else ConvexHandler(root))
     if spatial and not lifting.integer.any() and root.alone:
         plan.tuning.heuristics, plan.tuning.cuts = False, "off"
+    if T["agg"]:
+        plan.tuning.cuts = T["agg"]
+    if T["heur"]:
+        plan.tuning.heuristics = False
+    plan.tuning.best_bound = bool(T["bb"])

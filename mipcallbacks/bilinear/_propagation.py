@@ -7,6 +7,9 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._rows import Rows
 
+#: Lower and upper bounds.
+Box = tuple[Floats, Floats]
+
 #: Derived bounds are moved outwards by this part of the numbers that they come from.
 _SAFETY = 1e-10
 #: A derived bound beyond this is of no use.
@@ -46,13 +49,11 @@ class Propagator:
         self._written, self._groups = np.unique(self._targets[order], return_index=True)
         self._integers = np.flatnonzero(np.tile(integer, 2))
 
-    def tighten(self, lb: Floats, ub: Floats, limit: float, rounds: int) -> tuple[Floats, Floats] | None:
+    def tighten(self, lb: Floats, ub: Floats, limit: float, rounds: int) -> Box | None:
         """A box that holds all feasible points of this one with ``c'x <= limit``; None if there are none."""
         return self.tighten_all([(lb, ub)], limit, rounds)[0]
 
-    def tighten_all(
-        self, boxes: list[tuple[Floats, Floats]], limit: float, rounds: int
-    ) -> list[tuple[Floats, Floats] | None]:
+    def tighten_all(self, boxes: list[Box], limit: float, rounds: int) -> list[Box | None]:
         """`tighten` for each box."""
         n = self._size
         box = np.empty((2 * n, len(boxes)))

@@ -11,6 +11,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._parts import Quadratic, QuadraticRow
 from .._rows import Rows
+from ..cuts.mccormick import product_range
 from . import _curvature
 from ._lifting import ABOVE, BELOW, BOTH, Lifting
 from ._quadratics import Quadratics
@@ -19,6 +20,8 @@ from ._quadratics import Quadratics
 _SMALL, _LARGE = 1 / 32, 512.0
 #: The most binaries that may stand for one factor.
 _MOST_BITS = 5
+#: The constant term's place among the entries of a row.
+_ONE = -1
 
 
 def natural_sizes(functions: Quadratics, rows: Rows, lb: Floats, ub: Floats) -> Floats:
@@ -86,12 +89,14 @@ class Reformulation:
             if at < last and self._is_cone(row):
                 continue
             entries = self._linearised(at, row)
+            constant = entries.pop(_ONE, 0.0)
             if at < last:
-                lifting.add_row(entries, row.lb, row.ub)
+                lifting.add_row(entries, row.lb - constant, row.ub - constant)
                 continue
             self._link()
             lifting.commit()
             lifting.c[list(entries)] = list(entries.values())
+            lifting.offset += constant
 
     def _factor(self, j: int) -> int:
         return j if self._sizes[j] == 1 else self.lifting.form([j], [1 / self._sizes[j]])
@@ -114,8 +119,8 @@ class Reformulation:
             return False
         if (self._binary[quadratic.first] | self._binary[quadratic.second]).all():
             return False
-        cone = _curvature.cone_of(row, self._scale)
-        if cone is None or _curvature.row_is_convex(row):
+        cone = None if _curvature.row_is_convex(row) else _curvature.cone_of(row, self._scale)
+        if cone is None:
             return False
         variables, F = cone
         for sign in (1.0, -1.0):
@@ -129,7 +134,7 @@ class Reformulation:
         entries = defaultdict(float, zip(row.linear.indices.tolist(), row.linear.values.tolist()))
         rising = (BELOW if row.ub < math.inf else 0) | (ABOVE if row.lb > -math.inf else 0)
         falling = (ABOVE if row.ub < math.inf else 0) | (BELOW if row.lb > -math.inf else 0)
-        for i, j, value in self._terms(row):
+        for i, j, value in self._terms(row, entries):
             if i == j and i < lifting.size and self._binary[i]:
                 entries[i] += value
                 continue
@@ -138,22 +143,23 @@ class Reformulation:
             entries[lifting.column(product)] += value
         return entries
 
-    def _terms(self, row: QuadraticRow) -> Iterator[tuple[int, int, float]]:
-        """Terms that sum to the row's quadratic: squares of linear forms where that is the tighter way."""
+    def _terms(self, row: QuadraticRow, linear: dict[int, float]) -> Iterator[tuple[int, int, float]]:
+        """The row's quadratic terms, as squares of forms where that is tighter; these may change `linear`."""
         i, j, values = row.quadratic.first, row.quadratic.second, row.quadratic.values
         plain = np.ones(len(i), dtype=bool)
         if self._least is not None and (i == j).any() and (i != j).any():
             for part in _curvature.components(i, j):
                 block = Quadratic(i[part], j[part], values[part])
-                squares = self._squares(block, row) if len(part) > 2 else None
+                squares = self._squares(block, row, linear) if len(part) > 2 else None
                 if squares:
                     plain[part] = False
-                    self._links.append((block, squares))
                     yield from ((y, y, weight) for y, weight in squares.items())
         for p, q, value in zip(i[plain].tolist(), j[plain].tolist(), values[plain].tolist()):
             yield self._factor(p), self._factor(q), value * self._sizes[p] * self._sizes[q]
 
-    def _squares(self, block: Quadratic, row: QuadraticRow) -> dict[int, float] | None:
+    def _squares(
+        self, block: Quadratic, row: QuadraticRow, linear: dict[int, float]
+    ) -> dict[int, float] | None:
         """A definite block as ``{form: weight of its square}``, if it is convex or of low rank."""
         i, j = block.first, block.second
         if not (i == j).any():
@@ -168,14 +174,44 @@ class Reformulation:
             return None
         if (self._binary[i] | self._binary[j]).all() and (not convex or len(i) <= 6 * len(variables)):
             return None
+        slopes = sign * np.array([linear.get(v, 0.0) for v in variables.tolist()])
+        centres = self._centres(variables, factor, slopes) if convex else np.zeros(len(factor))
         squares: dict[int, float] = defaultdict(float)
-        for weights in factor:
-            scaled = weights * self._scale[variables]
-            lead = scaled[np.argmax(np.abs(scaled) >= np.abs(scaled).max() * (1 - 1e-9))]
+        for weights, centre in zip(factor, centres):
+            unit = self._unit(variables, weights, convex=convex)
             # Rounding lets the same form be shared by several rows.
-            tidy = [float(f"{weight:.15g}") for weight in weights / lead]
-            squares[self.lifting.form(variables.tolist(), tidy)] += sign * lead * lead
+            tidy = [float(f"{weight:.15g}") for weight in weights / unit]
+            squares[self.lifting.form(variables.tolist(), tidy, centre / unit)] += sign * unit * unit
+        if not centres.any():
+            self._links.append((block, squares))
+            return squares
+        # y^2 = (y - centre)^2 + 2 centre y - centre^2
+        left = slopes + 2 * centres @ factor
+        left[np.abs(left) < 1e-13 * (np.abs(centres) @ np.abs(factor))] = 0.0
+        linear.update(zip(variables.tolist(), (sign * left).tolist()))
+        linear[_ONE] -= sign * centres @ centres
         return squares
+
+    def _centres(self, variables: Ints, factor: Floats, slopes: Floats) -> Floats:
+        """The values of the forms ``factor @ x`` that complete the square, as far as the bounds reach.
+
+        Measured from there, large squares and large linear terms do not have to cancel in the LP.
+        """
+        if not slopes.any():
+            return np.zeros(len(factor))
+        ends = product_range(factor, factor, self.lifting.lb[variables], self.lifting.ub[variables])
+        centres = np.linalg.lstsq(factor.T, -slopes / 2, rcond=None)[0]
+        return np.clip(centres, ends[0].sum(axis=1), ends[1].sum(axis=1))
+
+    def _unit(self, variables: Ints, weights: Floats, *, convex: bool) -> float:
+        """What a form is divided by: its leading weight, or less where that would magnify the LP's errors."""
+        scaled = weights * self._scale[variables]
+        lead = scaled[np.argmax(np.abs(scaled) >= np.abs(scaled).max() * (1 - 1e-9))]
+        if not convex or abs(lead) < 4:
+            return float(lead)
+        used = variables[weights != 0]
+        reach = np.abs(weights[weights != 0] / lead) @ np.maximum(-self.lifting.lb, self.lifting.ub)[used]
+        return float(lead / max(min(abs(lead), 4 * _LARGE / max(reach, 1e-9)), 1.0))
 
     def _link(self) -> None:
         """Where the terms of a factorised block exist anyway, say that both forms of it agree."""
@@ -233,7 +269,8 @@ def expand(lifting: Lifting) -> bool:
     _, i, j = lifting.products[wanted].T
     moderate = np.maximum(-lifting.lb, lifting.ub) <= 1e4
     costs = np.where(moderate[j], cost[i], np.inf), np.where(moderate[i], cost[j], np.inf)
-    if not len(wanted) or np.isinf(np.minimum(*costs)).any():
+    curved = (lifting.needs > 0) & ~lifting.nonconvex & ~lifting.exact & ~small[lifting.products[:, 1]]
+    if not len(wanted) or curved.any() or np.isinf(np.minimum(*costs)).any():
         return False
     swap = costs[1] < costs[0]
     for at, x, y in zip(wanted.tolist(), np.where(swap, j, i).tolist(), np.where(swap, i, j).tolist()):

@@ -11,6 +11,7 @@ from .._lp import BASIC, LpStatus
 from .._rows import Rows
 from .._run import Run
 from ._lifting import Lifting
+from ._propagation import Box
 from ._separation import Separator
 
 
@@ -80,11 +81,14 @@ class Relaxation:
             if status is LpStatus.OPTIMAL:
                 x = lp.x
                 values.append(lp.objective + self.lifting.offset)
-                goal = min(run.cutoff - values[0], abs(values[0]) + 1e-3)
+                goal = min(run.cutoff - values[0], abs(values[-1]) + 1e-3)
                 stalled = len(values) > 3 and values[-1] - values[-4] <= 3e-3 * goal
                 if stalled or len(values) > rounds or values[-1] >= run.cutoff:
                     break
-                found = separator.convex_cuts(x, 1e-7, 1e-6) + separator.strong_cuts(x, lb, ub, local=False)
+                found = separator.convex_cuts(x, 1e-7) + separator.strong_cuts(x, lb, ub, local=False)
+                if found and len(lp.rows) - first > len(x) // 2 + 50:
+                    lp.delete_rows(first + np.flatnonzero(lp.basis().rows[first:] == BASIC))
+                    self._solved = False
             elif status is LpStatus.UNBOUNDED and (ray := lp.ray()) is not None:
                 found = separator.against_ray(np.clip(0.0, lb, ub), ray)
                 self.rays += [] if found else [ray]
@@ -104,7 +108,7 @@ class Relaxation:
         self._solved = False
         return (values[-1], x) if values else (-math.inf, None)
 
-    def tighten(self, lb: Floats, ub: Floats, columns: Ints, iterations: float) -> tuple[Floats, Floats] | None:
+    def tighten(self, lb: Floats, ub: Floats, columns: Ints, iterations: float = math.inf) -> Box | None:
         """Minimise and maximise each of `columns` over the loaded LP, within a number of simplex iterations.
 
         A bound that some point met on the way attains is skipped. None means that the LP is infeasible.

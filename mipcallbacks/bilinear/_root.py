@@ -17,7 +17,7 @@ from ._curvature import Cones
 from ._lifting import BOTH, Lifting
 from ._local import LocalSearch
 from ._options import Options
-from ._propagation import Propagator
+from ._propagation import Box, Propagator
 from ._quadratics import Quadratics
 from ._reformulation import Reformulation, expand, mark_extreme, natural_sizes
 from ._relaxation import Relaxation, balanced
@@ -60,7 +60,7 @@ class Root:
         limit = self.run.cutoff - lifting.offset if lifted else math.inf
         self._adopt(self.propagator.tighten(lifting.lb, lifting.ub, limit, 15))
 
-    def _adopt(self, box: tuple[Floats, Floats] | None) -> None:
+    def _adopt(self, box: Box | None) -> None:
         if box is None:
             raise Empty
         self.lifting.lb, self.lifting.ub = box
@@ -103,7 +103,9 @@ class Root:
             if not len(missing):
                 return
             relaxation = Relaxation(self.run, lifting, self.separator)
-            relaxation.load(lifting.lb, lifting.ub, more=self.separator.first_gradients(lifting.lb, lifting.ub))
+            relaxation.load(
+                lifting.lb, lifting.ub, more=self.separator.first_gradients(lifting.lb, lifting.ub)
+            )
             self._adopt(relaxation.tighten(lifting.lb, lifting.ub, missing, 0))
             relaxation.lp.close()
             self._propagate()
@@ -125,10 +127,13 @@ class Root:
             mark_extreme(lifting, functions)
         self._reformulate(by_shape=options.convexity)
         self._find_missing_bounds()
+        rlt = RowProducts(lifting, self._rows) if lifting.nonconvex.any() and options.rlt else None
         if options.expansion and expand(lifting):
+            if rlt:
+                lifting.rows = Rows.stack([lifting.rows, rlt.rows(lifting.lb, lifting.ub)])
+            rlt = None
             self._propagate(rebuild=True)
         spatial = lifting.nonconvex.any()
-        rlt = RowProducts(lifting, self._rows) if spatial and options.rlt else None
         matrices = ProductMatrices(lifting) if spatial and options.eigenvector_cuts else None
         self.separator = Separator(lifting, self.cones, rlt, matrices)
         if spatial:
@@ -153,6 +158,8 @@ class Root:
         for count in range(_PASSES):
             value, x = relaxation.strengthen(lifting.lb, lifting.ub, _CUT_ROUNDS)
             run.raise_bound(value)
+            if x is not None:
+                self.separator.centre(x)
             if self.local is not None and value < run.threshold and count < 3:
                 self.local.improve(np.zeros(len(lifting.c)) if x is None else x, stated.lb, stated.ub)
             if value >= run.threshold:

@@ -11,8 +11,8 @@ from ._curvature import Cones
 from ._lifting import ABOVE, BELOW, Lifting
 from ._strengthening import ProductMatrices, RowProducts
 
-#: The number of gradient cuts that a convex square starts with.
-_FIRST_GRADIENTS = 9
+#: The convex squares start with about this many gradient cuts in all, and each with three to seven.
+_FIRST_GRADIENTS = 200
 
 
 class Separator:
@@ -32,6 +32,7 @@ class Separator:
         self.squares = products[(i == j) & below]
         self._integral = lifting.integer[self.squares[:, 1]]
         self._needed = (lifting.needs & BELOW)[(i == j) & below] > 0
+        self._centres = np.zeros(len(self.squares))
         # The corners of each box, as positions in (lb, ub). A square keeps only its secant.
         kept = np.concatenate([below & (i != j), below & (i != j), above, above & (i != j)])
         self._planes = np.tile(products, (4, 1))[kept]
@@ -83,7 +84,7 @@ class Separator:
         low, high = lb[self.squares[:, 1]], ub[self.squares[:, 1]]
         low = np.where(low > -1e5, low, np.minimum(high - 2, -1))
         high = np.maximum(np.where(high < 1e5, high, np.maximum(low + 2, 1)) - self._integral, low)
-        counts = np.where(self._needed, _FIRST_GRADIENTS, 3)
+        counts = np.where(self._needed, np.clip(_FIRST_GRADIENTS // max(len(low), 1), 3, 7), 3)
         counts = np.where(self._integral, np.minimum(counts, high - low + 1), counts).astype(np.int64)
         counts[low == high] = 1
         counts[np.maximum(-low, high) > mccormick.FAR] = 0
@@ -93,13 +94,19 @@ class Separator:
         at[np.abs(at) < 1e-6] = 0.0
         return self.gradients(which, np.where(self._integral[which], np.round(at), at))
 
+    def centre(self, x: Floats) -> None:
+        """Measure the relative errors of squares from the root's point `x`, so that offsets do not count."""
+        self._centres = x[self.squares[:, 1]]
+
     def convex_cuts(self, x: Floats, tolerance: float, relative: float = 1e-9) -> list[Rows]:
         """The global cuts of squares and cones that `x` violates."""
         found = []
         if len(self.squares):
             t, y = x[self.squares[:, 0]], x[self.squares[:, 1]]
             part = self._integral * (y - np.floor(y))
-            which = np.flatnonzero(y * y + part * (1 - part) - t > tolerance + relative * y * y)
+            which = np.flatnonzero(
+                y * y + part * (1 - part) - t > tolerance + relative * (y - self._centres) ** 2 + 1e-11 * t
+            )
             if len(which):
                 found.append(self.gradients(which, y[which]))
         if self.cones is not None:

@@ -6,10 +6,11 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._rows import Rows
 from ..cuts.eigen import AffineMatrix, eigenvector_cuts
 from ..cuts.mccormick import FAR
+from ._branching import T
 from ._curvature import components
 from ._lifting import BOTH, Lifting, rows_of
 
@@ -31,7 +32,7 @@ class RowProducts:
             neighbours[j].add(i)
         fixed, binary = lifting.lb == lifting.ub, lifting.binary & (lifting.lb == 0)
         bounded = np.isfinite(lifting.ub - lifting.lb)
-        spare = len(lifting.products)
+        spare = len(lifting.products) + T["spare"]
         slacks, products, factors = [], [], []
         for indices, values, lb, ub in rows.select(rows.lengths > 1).lists():
             shift = sum(value * lifting.lb[i] for i, value in zip(indices, values) if fixed[i])
@@ -39,13 +40,19 @@ class RowProducts:
             for j, present in Counter(j for i in row for j in neighbours.get(i, ())).items():
                 missing = [i for i in row if (min(i, j), max(i, j)) not in lifting.known]
                 missing = [i for i in missing if i != j or not binary[j]]
-                allowed = min(present - 1, spare) if lb == ub and bounded[missing].all() else 0
+                allowed = (
+                    min(T["rlt"] * present - 1, spare)
+                    if lb == ub and bounded[missing].all()
+                    else min(T["ineq"] * present, spare) * bounded[missing].all()
+                )
                 if len(missing) > allowed or len(row) < 2 or len(factors) > _MOST_PAIRS:
                     continue
                 spare -= len(missing)
                 times: dict[int, float] = defaultdict(float)
                 for i, value in row.items():
-                    times[j if i == j and binary[j] else lifting.column(lifting.product(i, j, 0, BOTH))] += value
+                    times[j if i == j and binary[j] else lifting.column(lifting.product(i, j, 0, BOTH))] += (
+                        value
+                    )
                 for sign, limit in ((1.0, ub - shift), (-1.0, lb - shift)):
                     entries = {k: -sign * value for k, value in times.items()}
                     entries[j] = entries.get(j, 0.0) + sign * limit
@@ -60,6 +67,7 @@ class RowProducts:
         #: Pair p has the slack ``s = b - a'x`` of a row, and the linearised ``s x[factors[p]]``.
         self._slacks, self._products = rows_of(slacks), rows_of(products)
         self._factors = np.array(factors, dtype=np.int64)
+        self._width = len(lifting.c)
 
     def __bool__(self) -> bool:
         return len(self._factors) > 0
@@ -77,17 +85,29 @@ class RowProducts:
             return Rows.empty()
         which = which[np.argsort(-violation[which], kind="stable")[:_MOST_CUTS]]
         lower = (under > over)[which]
-        sign, bound = np.where(lower, 1.0, -1.0), np.where(lower, low[which], high[which])
+        return self._rows(which, np.where(lower, 1.0, -1.0), np.where(lower, low[which], high[which]), local)
+
+    def rows(self, lb: Floats, ub: Floats) -> Rows:
+        """The product of each inequality with its factor's lower bound."""
+        which = np.flatnonzero(lb[self._factors] > -FAR)
+        return self._rows(which, np.ones(len(which)), lb[self._factors[which]], False)
+
+    def _rows(self, which: Ints, sign: Floats, bound: Floats, local: bool) -> Rows:
+        """``sign * s * (x[factor] - bound) >= 0`` for the pairs `which`."""
         parts = self._products.select(which).scaled(sign), self._slacks.select(which)
         weights = -sign * bound
         values = np.append(parts[0].values, parts[1].values * np.repeat(weights, parts[1].lengths))
         owner = np.concatenate([np.repeat(np.arange(len(which)), part.lengths) for part in parts])
-        keys, place = np.unique(owner * len(x) + np.append(parts[0].indices, parts[1].indices), return_inverse=True)
+        keys, place = np.unique(
+            owner * self._width + np.append(parts[0].indices, parts[1].indices), return_inverse=True
+        )
         summed = np.bincount(place, values)
         kept = np.abs(summed) > 1e-14 * np.bincount(place, np.abs(values))
-        owner, indices = np.divmod(keys[kept], len(x))
+        owner, indices = np.divmod(keys[kept], self._width)
         indptr = np.searchsorted(owner, np.arange(len(which) + 1))
-        return Rows(indptr, indices, summed[kept], weights * parts[1].lb, np.full(len(which), np.inf), local, "rlt")
+        return Rows(
+            indptr, indices, summed[kept], weights * parts[1].lb, np.full(len(which), np.inf), local, "rlt"
+        )
 
 
 class ProductMatrices:

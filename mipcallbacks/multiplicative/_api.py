@@ -93,7 +93,7 @@ def solve_multiplicative(factors: Iterable[Any], model: Any, exponents: Any = No
 
 
 def outcome_form(model: Model) -> tuple[Model, list[str]]:
-    """The feasible set of a product with a variable for each factor, and their names: what a file can hold."""
+    """What a file can hold of a product: its feasible set with a variable for each factor, and the names."""
     plain, names = model.copy(), []
     plain.factors = []
     taken = set(model.names or ())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,6 +20,11 @@ from ._tangents import Constraint, Tangents
 
 #: Fractional points get tangents only for a violation of this size.
 _WORTH_A_CUT = 1e-3
+#: And only while a round of them moves the objective by this share.
+_STALLED = 1e-3
+
+#: The objective's gradient at a point.
+Cost = Callable[[Floats], Floats]
 
 
 def prepare(run: Run, plan: Plan) -> None:
@@ -33,16 +38,16 @@ def prepare(run: Run, plan: Plan) -> None:
         run.raise_bound(np.inf)
         return
     constraints = [Constraint.of_oracle(row, k) for k, row in enumerate(rows)]
-    enforce(run, plan, constraints, anchor)
+    c = plan.model.c.copy()
+    enforce(run, plan, constraints, anchor, lambda _: c)
 
 
-def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Floats) -> None:
+def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Floats, cost: Cost) -> None:
     """Add a handler for `constraints`, and their tangents at the optimum of the continuous relaxation."""
     model = plan.model
     tangents = Tangents(constraints, anchor[: run.original.num_variables])
-    handler = TangentHandler(run, tangents, plan.rows(), model.c.copy())
-    plan.handlers.append(handler)
-    best = _local.minimise(run, model.c, plan.rows(), model.lb, model.ub, tangents, anchor)
+    plan.handlers.append(TangentHandler(run, tangents, cost))
+    best = _local.minimise(run, cost(anchor), plan.rows(), model.lb, model.ub, tangents, anchor)
     if best is not None:
         run.offer(best)
         plan.add_rows(tangents.touching(best))
@@ -67,10 +72,12 @@ def linear_point(run: Run, model: Model) -> Floats | None:
 
 
 class TangentHandler(Handler):
-    """Outer approximation in one tree. `rows` and `c` are the plan's, over the variables that `c` covers."""
+    """Outer approximation in one tree. Local solves use the variables and rows that the plan has so far."""
 
-    def __init__(self, run: Run, tangents: Tangents, rows: Rows, c: Floats) -> None:
-        self._run, self._tangents, self._rows, self._c = run, tangents, rows, c
+    def __init__(self, run: Run, tangents: Tangents, cost: Cost) -> None:
+        self._run, self._tangents, self._cost = run, tangents, cost
+        self._rows, self._size = run.plan.rows(), run.plan.model.num_variables
+        self._objective = -np.inf
         self._assignments: set[bytes] = set()
         self._optimal = Rows.empty()
         self._failures = self._pause = 0
@@ -84,6 +91,9 @@ class TangentHandler(Handler):
         return [cuts, self._optimal]
 
     def user_cuts(self, node: Node) -> list[Rows]:
+        before, self._objective = self._objective, node.objective
+        if abs(self._objective - before) <= _STALLED * max(abs(self._objective), 1e-2):
+            return []
         return [self._tangents.separate(self._point(node), _WORTH_A_CUT)[0], self._optimal]
 
     def unbounded(self, node: Node) -> Rows | bool:
@@ -94,7 +104,7 @@ class TangentHandler(Handler):
 
     def _point(self, node: Node) -> Floats:
         """The node's point within the bounds: an oracle need not be defined a tolerance beyond them."""
-        model, size = self._run.plan.model, len(self._c)
+        model, size = self._run.plan.model, self._size
         return np.clip(node.x[:size], model.lb[:size], model.ub[:size])  # type: ignore[no-any-return]
 
     def _solve_assignment(self, z: Floats) -> None:
@@ -107,7 +117,7 @@ class TangentHandler(Handler):
             return
         self._assignments.add(key)
         lb, ub = (np.where(integer, z, bound[:size]) for bound in (model.lb, model.ub))
-        best = _local.minimise(run, self._c, self._rows, lb, ub, self._tangents, z)
+        best = _local.minimise(run, self._cost(z), self._rows, lb, ub, self._tangents, z)
         if best is not None:
             self._optimal = Rows.stack([self._tangents.touching(best), self._optimal])
         self._failures = 0 if best is not None and run.offer(best) else self._failures + 1

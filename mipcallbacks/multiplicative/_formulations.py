@@ -43,9 +43,15 @@ def add_cuts(space: Space, plan: Plan, y: Ints) -> None:
 
 def add_curved(space: Space, plan: Plan, y: Ints) -> None:
     """A handler that keeps y above the curved outcomes."""
-    if space.outcomes.curved:
-        anchor = np.nan_to_num(plan.lift(space.subproblem.x))
-        enforce(space.run, plan, space.outcomes.constraints(y, space.corner), anchor)
+    if not space.outcomes.curved:
+        return
+
+    def cost(z: Floats) -> Floats:
+        return np.bincount(y, space.outcomes.exponents / np.maximum(z[y], 1), len(z)).astype(float)
+
+    anchor = np.nan_to_num(plan.lift(space.subproblem.x))
+    enforce(space.run, plan, space.outcomes.constraints(y, space.corner), anchor, cost)
+    add_quadratic_rows(space, plan, y)  # as sums of squares, these get far stronger cuts than tangents
 
 
 def add_quadratic_rows(space: Space, plan: Plan, y: Ints) -> None:

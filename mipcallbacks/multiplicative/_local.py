@@ -17,6 +17,8 @@ from ._tangents import Tangents
 _MOST_VARIABLES, _MOST_ENTRIES = 400, 400_000
 #: It stays within this multiple of the start's size.
 _REACH = 1e5
+#: The size of the objective's gradient. The first steps are this long, until curvature has been learnt.
+_PULL = 30.0
 
 
 def minimise(
@@ -51,7 +53,7 @@ def minimise(
     ]
     if len(d):
         constraints.append({"type": "eq", "fun": lambda v: E @ v - d, "jac": lambda v: E})
-    cost, reach = c[free] / (np.abs(c[free]).max() or 1.0), _REACH * max(1.0, np.abs(z).max())
+    cost, reach = _PULL * c[free] / (np.abs(c[free]).max() or 1.0), _REACH * max(1.0, np.abs(z).max())
     run.counts["local solves"] += 1
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -63,7 +65,7 @@ def minimise(
                 method="SLSQP",
                 bounds=Bounds(lb[free], ub[free]),
                 constraints=constraints,
-                options={"ftol": 1e-11, "maxiter": 100 + 2 * len(free)},
+                options={"ftol": _PULL * 1e-11, "maxiter": 100 + 2 * len(free)},
             ).x
             if not np.abs(found).max() <= reach:
                 return None

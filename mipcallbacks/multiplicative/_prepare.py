@@ -77,7 +77,9 @@ def _tree(space: Space, plan: Plan, options: Options) -> None:
     run, model = space.run, plan.model
     y = _formulations.add_outcomes(space, plan)
     if run.method == "native":
-        return _formulations.native(space, plan, y)
+        _formulations.native(space, plan, y)
+        return
+    _formulations.add_curved(space, plan, y)
     _formulations.add_cuts(space, plan, y)
     if options.range_reduction:
         reduce_ranges(space, plan, y)
@@ -87,7 +89,6 @@ def _tree(space: Space, plan: Plan, options: Options) -> None:
         _formulations.digits(space, plan, y)
     else:
         _formulations.secants(space, plan, y, options.range_reduction)
-    return _formulations.add_curved(space, plan, y)
 
 
 def _replace_tree(plan: Plan, search: Callable[[], Outcome]) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from .._lp import Basis, LpStatus
 from .._rows import Rows
 from .._run import Run, Stop
@@ -195,6 +195,9 @@ class Subproblem:
 
     def _vertex(self, *, primal: bool) -> Floats:
         status = self._lp.solve(primal=primal)
+        if status is LpStatus.FAILED or (status is LpStatus.INFEASIBLE and self._inhabited):
+            self._drop(np.ones(len(self._lp.rows), dtype=bool))  # nearly parallel tangents are to blame
+            status = self._lp.solve()
         self._solved = status is LpStatus.OPTIMAL
         if status is LpStatus.INFEASIBLE and not self._inhabited:
             raise Empty
@@ -236,12 +239,16 @@ class Subproblem:
 
     def _add(self, cuts: Rows, z: Floats) -> None:
         """Add tangents; if there are many, first drop the older ones that have slack at `z`."""
-        lp, fixed = self._lp, len(self._linear)
         self.run.cuts["tangent"] += len(cuts)
         room = 100 + 4 * len(z)
-        if len(lp.rows) - fixed > room:
-            slack = lp.rows.violation(z) < -1e-6
-            slack[:fixed] = slack[self._aim_at] = slack[-room // 2 :] = False
-            self._aim_at = self._aim_at - np.cumsum(slack)[self._aim_at]
-            lp.delete_rows(np.flatnonzero(slack))
-        lp.add_rows(cuts)
+        if len(self._lp.rows) - len(self._linear) > room:
+            slack = self._lp.rows.violation(z) < -1e-6
+            slack[-room // 2 :] = False
+            self._drop(slack)
+        self._lp.add_rows(cuts)
+
+    def _drop(self, which: Bools) -> None:
+        """Delete the tangents among the LP's rows `which`."""
+        which[: len(self._linear)] = which[self._aim_at] = False
+        self._aim_at = self._aim_at - np.cumsum(which)[self._aim_at]
+        self._lp.delete_rows(np.flatnonzero(which))

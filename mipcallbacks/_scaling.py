@@ -26,7 +26,7 @@ _HARMLESS_BITS = 3
 #: A larger unit loosens the solver's tolerances, so a large variable keeps this many bits of its size.
 _KEPT_BITS = 7
 
-#: Coefficients that are added up with each other: their sum's label, their variables (-1: none), their values.
+#: Terms that are added up with each other: their sum's label, their two variables (-1: none), their values.
 _Terms = tuple[Any, Any, Any, Floats]
 
 

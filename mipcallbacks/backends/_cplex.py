@@ -19,12 +19,13 @@ from .._plan import Capabilities, Outcome
 from .._rows import Rows
 from .._run import Run
 from ..errors import BackendError, Error, OptionError, UnsupportedError
+from ..model import Model
 from ..options import Options
 from ..result import Status
 from ._base import Backend, Task, sides
 from ._cplex_callback import Callback, finite
 from ._cplex_lp import CplexLp, add_columns, add_rows, silent
-from ._referee import Referee
+from ._referee import EVENTS, Referee
 
 _LICENCE_ERRORS, _NOT_CONVEX = (1016, 32201), 5002
 _STATUSES = {
@@ -88,6 +89,8 @@ class Cplex(Backend):
             except CplexSolverError as error:
                 if error.args[2] != _NOT_CONVEX or task.model.quadratic_rows:
                     raise
+                if referee.wants(*EVENTS):
+                    raise _nonconvex("objectives under callbacks") from None
                 solver.parameters.optimalitytarget.set(3)  # its global search, for objectives only
                 solver.solve()
             return _outcome(solver, referee)
@@ -150,9 +153,9 @@ def _parameter(solver: cplex.Cplex, name: str) -> Any:
     return found
 
 
-def _nonconvex() -> UnsupportedError:
+def _nonconvex(what: str = "constraints") -> UnsupportedError:
     return UnsupportedError(
-        "CPLEX has no search of its own for nonconvex quadratic constraints: "
+        f"CPLEX has no search of its own for nonconvex quadratic {what}: "
         "use method='callbacks', or backend 'gurobi' or 'scip'"
     )
 
@@ -180,7 +183,9 @@ def _build(solver: cplex.Cplex, task: Task) -> None:
     for members in model.sos:
         if len(members.indices) > members.kind:
             ranks = np.arange(1.0, len(members.indices) + 1).tolist()
-            solver.SOS.add(str(members.kind), [members.indices.tolist(), ranks])
+            solver.SOS.add(
+                str(members.kind), [[_size(solver, model, j) for j in members.indices.tolist()], ranks]
+            )
     for rule in model.indicators:
         solver.variables.set_types(rule.binary, "B")
         solver.variables.set_lower_bounds(rule.binary, model.lb[rule.binary])
@@ -197,6 +202,15 @@ def _build(solver: cplex.Cplex, task: Task) -> None:
         solver.MIP_starts.add(
             [known.tolist(), task.start[known].tolist()], solver.MIP_starts.effort_level.auto
         )
+
+
+def _size(solver: cplex.Cplex, model: Model, j: int) -> int:
+    """A nonnegative variable that is 0 only if variable j is. CPLEX can miss a negative member of an SOS."""
+    if model.lb[j] >= 0:
+        return j
+    (size,) = solver.variables.add(types="C")
+    solver.linear_constraints.add([[[size, j], [1.0, sign]] for sign in (1.0, -1.0)], "GG", [0.0, 0.0])
+    return int(size)
 
 
 def _outcome(solver: cplex.Cplex, referee: Referee) -> Outcome:

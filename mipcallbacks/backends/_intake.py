@@ -105,6 +105,12 @@ def violated(rows: Rows, x: Floats, relative: float = 1e-9) -> Bools:
     return which
 
 
+def excludes(rows: Rows, ray: Floats) -> bool:
+    """Whether one of the rows is violated far enough along the ray."""
+    slope, noise = rows.activity(ray), 1e-9 * rows.largest()
+    return bool((((slope > noise) & (rows.ub < math.inf)) | ((slope < -noise) & (rows.lb > -math.inf))).any())
+
+
 def cleaned(rows: Rows, lb: Floats, ub: Floats) -> Rows:
     """Scaled rows, valid within the bounds, without the tiny coefficients that those bounds can absorb."""
     sizes = np.abs(rows.values)

@@ -306,16 +306,11 @@ class Referee:
                 else:
                     found = _intake.batches(answer, model, source, "lazy", trusted=not user)
                     found = [rows.in_units(self.run.units) for rows in found] if user else found
-                    if any(_excludes(rows, node.ray) for rows in found):
+                    if any(_intake.excludes(rows, node.ray) for rows in found):
                         for rows in found:
                             self.run.cuts[rows.kind] += len(rows)
                         return Verdict(cuts=self._ready(found, node))
                 certain = False
         old = [rows.in_units(self.run.units) for rows in self.pool.batches]
-        old = [rows for rows in old if _excludes(rows, node.ray)]
+        old = [rows for rows in old if _intake.excludes(rows, node.ray)]
         return Verdict(cuts=self._ready(old, node)) if old else Verdict(accepted=certain)
-
-
-def _excludes(rows: Rows, ray: Floats) -> bool:
-    slope, noise = rows.activity(ray), 1e-9 * rows.largest()
-    return bool((((slope > noise) & (rows.ub < math.inf)) | ((slope < -noise) & (rows.lb > -math.inf))).any())

@@ -21,7 +21,7 @@ from .._run import Run, Stop
 from ..model import Model
 from ..result import Status
 from ._base import conditioned
-from ._intake import Branch
+from ._intake import Branch, excludes
 from ._nodes import Point
 from ._pseudocosts import Move, Pseudocosts
 from ._referee import Referee, Verdict
@@ -322,7 +322,8 @@ class Tree:
             for size in _BEYOND:
                 far = self.run.rounded(point.x + size * ray)
                 cuts = self.referee.user_lazy(_TreePoint(self.run, far, node))
-                if cuts:
+                # So far out, rounding alone violates a row that runs along the ray.
+                if any(excludes(rows, ray) for rows in cuts):
                     node.box = len(_BOXES) - 1
                     return Verdict(cuts=cuts)
         message = f"ever better points are feasible as far out as {_BOXES[-1]:g}; no ray proves it"

@@ -1,0 +1,61 @@
+"""A slice of the campaign, and the smallest case of each kind of fault that it has found."""
+
+import importlib.util
+
+import numpy as np
+import pytest
+
+import mipcallbacks as mc
+from campaign.trials import BACKENDS, FAILURES, trials
+
+PACKAGES = dict(zip(BACKENDS, ("gurobipy", "cplex", "pyscipopt")))
+INSTALLED = [name for name, package in PACKAGES.items() if importlib.util.find_spec(package)]
+
+
+@pytest.mark.parametrize("first", range(0, 100, 20))
+def test_a_slice(first):
+    done = [
+        trial for seed in range(first, first + 20) for trial in trials(seed, INSTALLED, ["callbacks", "auto"])
+    ]
+    assert [trial for trial in done if trial.verdict != "right"] == []
+
+
+def test_an_invalid_cut_is_caught():
+    def too_deep(node):
+        return (
+            mc.Cut([0], [1], lb=node.x[0] + 1)
+            if node.x.size and not seen.append(1) and len(seen) == 1
+            else None
+        )
+
+    wrong = 0
+    for seed in range(0, 100, 20):
+        seen = []
+        wrong += trials(seed, ["scip"], ["callbacks"], lazy=too_deep)[0].verdict == "wrong"
+    assert wrong
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(193, id="a quadratic row in bad units"),
+        pytest.param(609, id="a follower in bad units"),
+        pytest.param(893, id="a quadratic objective in bad units"),
+        pytest.param(1578, id="a nonconvex objective under lazy rows"),
+    ],
+)
+def test_a_former_fault(seed):
+    assert [trial for trial in trials(seed, INSTALLED) if trial.verdict in FAILURES] == []
+
+
+def test_a_negative_member_of_an_sos_is_not_zero(solve):
+    model = mc.Model([-1, 0, 0, 5], lb=[0, 0, 0, -1], ub=[1, 1, 2, 2], integer=[True, False, True, True])
+    model.add_sos(2, range(4))
+    assert solve(model).objective == -5
+
+
+def test_rounding_far_along_a_ray_is_not_a_violation(solve):
+    rows = [mc.Cut(range(3), [-3, 5, 1], 31, 39), mc.Cut(range(3), [-3, -1, 0], lb=-8)]
+    model = mc.Model([3, -5, -4], lb=[-np.inf, -np.inf, 0], ub=[0, 7, np.inf], sense="max")
+    model.add_variables(1, c=2)
+    assert solve(model, lazy=lambda node: rows).status == "unbounded"

@@ -78,9 +78,13 @@ class Pseudocosts:
         self._gains, self._counts = np.zeros(len(lb)), np.zeros(len(lb))
 
     def blame(self, products: Ints, x: Floats, lb: Floats, ub: Floats, open_: Bools) -> Floats:
-        """The errors of each factor's products, discounted as its range shrinks."""
+        """The errors of each factor's products, discounted as its range shrinks.
+
+        An error counts twice: as it stands, and relative to the product's range at the root.
+        """
         k, i, j = products.T
-        error = np.abs(x[k] - x[i] * x[j])
+        absolute = np.abs(x[k] - x[i] * x[j])
+        error = sum(part / (part.sum() + 1e-100) for part in (absolute, absolute / self._width[i] / self._width[j]))
         left = np.sqrt(np.minimum(np.abs(ub - lb) / self._width, 1e3))
         return open_ * left * (np.bincount(i, error, len(lb)) + np.bincount(j, error, len(lb)))
 
@@ -109,17 +113,3 @@ class Pseudocosts:
         gap = min(cutoff - move.parent, abs(move.parent) + 1e-3)
         gain = min(max(value - move.parent, 0.0) / max(gap, 1e-12), 1.0)
         self._gains[move.variable] = max(self._gains[move.variable] - 1 + gain, 0.0)
-
-
-T = {
-    "rounds": 4,
-    "short": 2,
-    "ok": 8,
-    "pay": 0.05,
-    "rlt": 2,
-    "spare": 50,
-    "ineq": 0,
-    "agg": 0,
-    "heur": 0,
-    "bb": 0,
-}

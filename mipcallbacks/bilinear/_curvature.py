@@ -72,13 +72,13 @@ def row_is_convex(row: QuadraticRow) -> bool:
     )
 
 
-def cone_of(row: QuadraticRow, scale: Floats) -> tuple[Ints, Floats] | None:
+def cone_of(row: QuadraticRow, size: int) -> tuple[Ints, Floats] | None:
     """Variables v and a matrix F for which a one-sided row reads ``|e[1:]| <= |e[0]|``, ``e = F (x[v], 1)``.
 
     That is so if the matrix of the homogenised row has one negative eigenvalue. The row is then convex
-    wherever ``e[0]`` keeps its sign. `scale` holds the natural size of each variable.
+    wherever ``e[0]`` keeps its sign. `size` is the number of the model's variables.
     """
-    quadratic, linear, constant = row.quadratic, row.linear, len(scale)
+    quadratic, linear, constant = row.quadratic, row.linear, size
     if (row.lb > -math.inf) == (row.ub < math.inf):
         return None
     sign, limit = (1.0, row.ub) if row.ub < math.inf else (-1.0, row.lb)
@@ -89,9 +89,8 @@ def cone_of(row: QuadraticRow, scale: Floats) -> tuple[Ints, Floats] | None:
     variables, matrix = dense(
         first, second, sign * np.concatenate([quadratic.values, linear.values, [-limit]])
     )
-    units = np.append(scale[variables[:-1]], 1.0)
-    matrix = matrix * units * units[:, None]
-    for _ in range(3):
+    units = np.ones(len(matrix))
+    for _ in range(6):
         sizes = np.sqrt(np.abs(matrix).max(axis=0))
         sizes[sizes == 0] = 1.0
         matrix, units = matrix / sizes / sizes[:, None], units / sizes

@@ -7,7 +7,6 @@ import math
 from .._plan import Plan
 from .._rows import Rows
 from .._run import Run
-from ._branching import T
 from ._convex import ConvexHandler
 from ._curvature import row_is_convex
 from ._paper import PaperHandler
@@ -72,8 +71,3 @@ def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
         plan.handlers.append(SpatialHandler(root) if spatial else ConvexHandler(root))
     if spatial and not lifting.integer.any() and root.alone:
         plan.tuning.heuristics, plan.tuning.cuts = False, "off"
-    if T["agg"]:
-        plan.tuning.cuts = T["agg"]
-    if T["heur"]:
-        plan.tuning.heuristics = False
-    plan.tuning.best_bound = bool(T["bb"])

@@ -10,52 +10,17 @@ import numpy as np
 
 from .._arrays import Bools, Floats, Ints
 from .._parts import Quadratic, QuadraticRow
-from .._rows import Rows
 from ..cuts.mccormick import product_range
 from . import _curvature
 from ._lifting import ABOVE, BELOW, BOTH, Lifting
 from ._quadratics import Quadratics
 
-#: A factor whose natural size is outside this range is replaced by a scaled copy.
-_SMALL, _LARGE = 1 / 32, 512.0
+#: A form is not magnified beyond this size.
+_LARGEST_FORM = 2000.0
 #: The most binaries that may stand for one factor.
 _MOST_BITS = 5
 #: The constant term's place among the entries of a row.
 _ONE = -1
-
-
-def natural_sizes(functions: Quadratics, rows: Rows, lb: Floats, ub: Floats) -> Floats:
-    """For each variable 1, or the power of two that it should be divided by before it is multiplied.
-
-    An LP's absolute tolerance swallows a product of tiny factors, and cannot hold one of huge factors. The
-    sizes are those that balance the terms of each row, in the least squares of their logarithms.
-    """
-    n, top = functions.size, len(functions.parts)
-    reach = np.maximum(np.abs(lb), np.abs(ub))
-    if ((reach >= _SMALL) & (reach <= _LARGE) | (reach == 0))[functions.nonlinear].all():
-        return np.ones(n)
-    limits = np.concatenate([functions.lb, functions.ub, rows.lb, rows.ub])
-    numbers = [np.arange(top - 1)] * 2 + [top + np.arange(len(rows))] * 2
-    owner = np.concatenate([functions.owner, top + np.repeat(np.arange(len(rows)), rows.lengths), *numbers])
-    first = np.concatenate([functions.first, rows.indices, np.full(len(limits), n)])
-    second = np.append(functions.second, np.full(len(rows.indices) + len(limits), n))
-    values = np.abs(np.concatenate([functions.values, rows.values, limits]))
-    kept = (values > 0) & (values < np.inf)
-    owner, first, second, logs = owner[kept], first[kept], second[kept], np.log2(values[kept])
-    bounded = (reach > 0) & (reach < np.inf)
-    anchor = np.log2(np.where(bounded, reach, 1.0))
-    # Bounds are often far looser than the values, so they count for little.
-    pull = np.where(bounded, 0.25, 0.01)
-    ends, size = np.append(first, second), np.append(anchor, 0.0)
-    per_row, per_column = np.maximum(np.bincount(owner), 1), np.bincount(ends, minlength=n + 1)[:n]
-    for _ in range(40):
-        terms = logs + size[first] + size[second]
-        excess = terms - (np.bincount(owner, terms) / per_row)[owner]
-        total = np.bincount(ends, np.tile(excess, 2), n + 1)[:n] + pull * (size[:n] - anchor)
-        size[:n] -= 0.6 * total / (per_column + pull)
-    sizes = np.exp2(np.round(np.where(bounded, np.clip(size[:n], anchor - 12, anchor), size[:n])))
-    small = (sizes < _SMALL) & ((reach < 8 * _SMALL) | ~bounded)
-    return np.where(small | (sizes > _LARGE), sizes, 1.0)
 
 
 class Reformulation:
@@ -63,18 +28,14 @@ class Reformulation:
 
     Parameters
     ----------
-    scale
-        From `natural_sizes`.
     least
         The least value of a linear form over the linear rows. With it, convex parts are recognised.
     """
 
     def __init__(
-        self, lifting: Lifting, scale: Floats, least: Callable[[Ints, Floats], float] | None = None
+        self, lifting: Lifting, least: Callable[[Ints, Floats], float] | None = None
     ) -> None:
         self.lifting, self._least = lifting, least
-        self._scale = np.where(lifting.integer, 1.0, scale)
-        self._sizes = self._scale.tolist()
         self._binary: Bools = lifting.integer & (lifting.lb >= 0) & (lifting.ub <= 1)
         self._links: list[tuple[Quadratic, dict[int, float]]] = []
         self.cones: list[tuple[Ints, Floats]] = []
@@ -98,17 +59,13 @@ class Reformulation:
             lifting.c[list(entries)] = list(entries.values())
             lifting.offset += constant
 
-    def _factor(self, j: int) -> int:
-        return j if self._sizes[j] == 1 else self.lifting.form([j], [1 / self._sizes[j]])
-
     def _defines(self, at: int, row: QuadraticRow) -> bool:
         """Take a row ``x[k] == x[i] x[j]`` as the product itself."""
         quadratic, linear = row.quadratic, row.linear
         if not (row.lb == row.ub == 0 and len(quadratic.values) == len(linear.values) == 1):
             return False
         k, i, j = int(linear.indices[0]), int(quadratic.first[0]), int(quadratic.second[0])
-        plain = quadratic.values[0] == -linear.values[0] and self._sizes[i] == self._sizes[j] == 1
-        if not plain or k in (i, j) or (i, j) in self.lifting.known:
+        if quadratic.values[0] != -linear.values[0] or k in (i, j) or (i, j) in self.lifting.known:
             return False
         self.lifting.terms.append((at, self.lifting.product(i, j, BOTH, variable=k), quadratic.values[0]))
         return True
@@ -119,7 +76,7 @@ class Reformulation:
             return False
         if (self._binary[quadratic.first] | self._binary[quadratic.second]).all():
             return False
-        cone = None if _curvature.row_is_convex(row) else _curvature.cone_of(row, self._scale)
+        cone = None if _curvature.row_is_convex(row) else _curvature.cone_of(row, self.lifting.size)
         if cone is None:
             return False
         variables, F = cone
@@ -154,8 +111,7 @@ class Reformulation:
                 if squares:
                     plain[part] = False
                     yield from ((y, y, weight) for y, weight in squares.items())
-        for p, q, value in zip(i[plain].tolist(), j[plain].tolist(), values[plain].tolist()):
-            yield self._factor(p), self._factor(q), value * self._sizes[p] * self._sizes[q]
+        yield from zip(i[plain].tolist(), j[plain].tolist(), values[plain].tolist())
 
     def _squares(
         self, block: Quadratic, row: QuadraticRow, linear: dict[int, float]
@@ -205,20 +161,19 @@ class Reformulation:
 
     def _unit(self, variables: Ints, weights: Floats, *, convex: bool) -> float:
         """What a form is divided by: its leading weight, or less where that would magnify the LP's errors."""
-        scaled = weights * self._scale[variables]
-        lead = scaled[np.argmax(np.abs(scaled) >= np.abs(scaled).max() * (1 - 1e-9))]
+        lead = weights[np.argmax(np.abs(weights) >= np.abs(weights).max() * (1 - 1e-9))]
         if not convex or abs(lead) < 4:
             return float(lead)
         used = variables[weights != 0]
         reach = np.abs(weights[weights != 0] / lead) @ np.maximum(-self.lifting.lb, self.lifting.ub)[used]
-        return float(lead / max(min(abs(lead), 4 * _LARGE / max(reach, 1e-9)), 1.0))
+        return float(lead / max(min(abs(lead), _LARGEST_FORM / max(reach, 1e-9)), 1.0))
 
     def _link(self) -> None:
         """Where the terms of a factorised block exist anyway, say that both forms of it agree."""
-        lifting, sizes = self.lifting, self._sizes
+        lifting = self.lifting
         for block, squares in self._links:
             pairs = list(zip(block.first.tolist(), block.second.tolist()))
-            if all(pair in lifting.known and sizes[pair[0]] == sizes[pair[1]] == 1 for pair in pairs):
+            if all(pair in lifting.known for pair in pairs):
                 entries: dict[int, float] = defaultdict(float)
                 terms = [*zip(pairs, block.values.tolist()), *(((y, y), -w) for y, w in squares.items())]
                 for pair, value in terms:

@@ -19,7 +19,7 @@ from ._local import LocalSearch
 from ._options import Options
 from ._propagation import Box, Propagator
 from ._quadratics import Quadratics
-from ._reformulation import Reformulation, expand, mark_extreme, natural_sizes
+from ._reformulation import Reformulation, expand, mark_extreme
 from ._relaxation import Relaxation, balanced
 from ._separation import Separator
 from ._strengthening import ProductMatrices, RowProducts
@@ -81,8 +81,7 @@ class Root:
 
     def _reformulate(self, *, by_shape: bool) -> None:
         lifting = self.lifting
-        scale = natural_sizes(self.functions, self._rows, lifting.lb, lifting.ub)
-        writer = Reformulation(lifting, scale, self._least if by_shape else None)
+        writer = Reformulation(lifting, self._least if by_shape else None)
         writer.write(self.functions, self.run.remaining)
         if writer.cones:
             self.cones = Cones(writer.cones, self.functions.size)
@@ -127,7 +126,7 @@ class Root:
             mark_extreme(lifting, functions)
         self._reformulate(by_shape=options.convexity)
         self._find_missing_bounds()
-        rlt = RowProducts(lifting, self._rows) if lifting.nonconvex.any() and options.rlt else None
+        rlt = RowProducts(lifting, self._rows, self.run.remaining) if lifting.nonconvex.any() and options.rlt else None
         if options.expansion and expand(lifting):
             if rlt:
                 lifting.rows = Rows.stack([lifting.rows, rlt.rows(lifting.lb, lifting.ub)])

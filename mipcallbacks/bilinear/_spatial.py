@@ -11,7 +11,7 @@ from .._lp import LpStatus
 from .._rows import Rows
 from ..callbacks import Child, Cuts, Node
 from . import _branching
-from ._branching import T, Move, Pseudocosts
+from ._branching import Move, Pseudocosts
 from ._convex import Backoff, ConvexHandler
 from ._propagation import Box
 from ._root import Root
@@ -37,7 +37,7 @@ class SpatialHandler(ConvexHandler):
         shaping[lifting.products[:, 1:]] = True
         self._shaping = np.tile(shaping, 2)
         self._costs = Pseudocosts(lifting.lb, lifting.ub)
-        self._tightenings = Backoff(T["short"], 200)
+        self._tightenings = Backoff(2, 200)
         self._last_cut = b""
 
     def _wants(self, event: str) -> bool:
@@ -81,7 +81,7 @@ class SpatialHandler(ConvexHandler):
             if split is None:
                 return None if tight is box else [self._child(box, tight, tight, None)]
             parts, move = self.halves(*split, *tight), self._costs.expect(split[0], node.objective)
-        rounds = T["rounds"] if self.options.tightening else 0
+        rounds = _PROPAGATION_ROUNDS if self.options.tightening else 0
         deduced = self.root.propagator.tighten_all(parts, self.run.cutoff - self.lifting.offset, rounds)
         return [
             self._child(box, part, found, move) for part, found in zip(parts, deduced) if found is not None
@@ -111,7 +111,7 @@ class SpatialHandler(ConvexHandler):
         if relaxation is None or not self.options.tightening or not self._tightenings.due():
             return box
         blame = self._costs.blame(violated, x, *box, self.splittable(*box))
-        columns = np.argsort(-blame, kind="stable")[: min(T["ok"], np.count_nonzero(blame))]
+        columns = np.argsort(-blame, kind="stable")[: min(_TIGHTENED, np.count_nonzero(blame))]
         relaxation.load(*box, limit=self.run.cutoff)
         tight = None if relaxation.solve() is LpStatus.INFEASIBLE else relaxation.tighten(*box, columns)
         if tight is None:
@@ -120,7 +120,7 @@ class SpatialHandler(ConvexHandler):
         before, after = ((ub - lb)[columns] for lb, ub in (box, tight))
         shrunk = after < (1 - _WORTHWHILE) * before
         # A branch halves one range, and costs a fraction of these LPs.
-        self._tightenings.record(paid=np.prod(after[shrunk] / before[shrunk]) < T["pay"])
+        self._tightenings.record(paid=np.prod(after[shrunk] / before[shrunk]) < 0.05)
         return tight if shrunk.any() else box
 
     def _split(self, violated: Ints, x: Floats, lb: Floats, ub: Floats) -> tuple[int, float] | None:

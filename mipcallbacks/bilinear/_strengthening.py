@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -10,7 +12,6 @@ from .._arrays import Floats, Ints
 from .._rows import Rows
 from ..cuts.eigen import AffineMatrix, eigenvector_cuts
 from ..cuts.mccormick import FAR
-from ._branching import T
 from ._curvature import components
 from ._lifting import BOTH, Lifting, rows_of
 
@@ -25,44 +26,23 @@ class RowProducts:
     inequality gives ``(b - a'x)(x_j - lb_j) >= 0`` and the same with ``ub_j - x_j``, which are separated.
     """
 
-    def __init__(self, lifting: Lifting, rows: Rows) -> None:
-        neighbours: dict[int, set[int]] = defaultdict(set)
-        for i, j in lifting.products[lifting.nonconvex, 1:].tolist():
-            neighbours[i].add(j)
-            neighbours[j].add(i)
-        fixed, binary = lifting.lb == lifting.ub, lifting.binary & (lifting.lb == 0)
-        bounded = np.isfinite(lifting.ub - lifting.lb)
-        spare = len(lifting.products) + T["spare"]
+    def __init__(self, lifting: Lifting, rows: Rows, check: Callable[[], object]) -> None:
         slacks, products, factors = [], [], []
-        for indices, values, lb, ub in rows.select(rows.lengths > 1).lists():
-            shift = sum(value * lifting.lb[i] for i, value in zip(indices, values) if fixed[i])
-            row = {i: value for i, value in zip(indices, values) if not fixed[i]}
-            for j, present in Counter(j for i in row for j in neighbours.get(i, ())).items():
-                missing = [i for i in row if (min(i, j), max(i, j)) not in lifting.known]
-                missing = [i for i in missing if i != j or not binary[j]]
-                allowed = (
-                    min(T["rlt"] * present - 1, spare)
-                    if lb == ub and bounded[missing].all()
-                    else min(T["ineq"] * present, spare) * bounded[missing].all()
-                )
-                if len(missing) > allowed or len(row) < 2 or len(factors) > _MOST_PAIRS:
-                    continue
-                spare -= len(missing)
-                times: dict[int, float] = defaultdict(float)
-                for i, value in row.items():
-                    times[j if i == j and binary[j] else lifting.column(lifting.product(i, j, 0, BOTH))] += (
-                        value
-                    )
-                for sign, limit in ((1.0, ub - shift), (-1.0, lb - shift)):
-                    entries = {k: -sign * value for k, value in times.items()}
-                    entries[j] = entries.get(j, 0.0) + sign * limit
-                    if lb == ub:
-                        lifting.add_row(entries, 0.0, 0.0)
-                        break
-                    if abs(limit) < FAR:
-                        slacks.append(({i: -sign * value for i, value in row.items()}, -sign * limit, np.inf))
-                        products.append((entries, 0.0, np.inf))
-                        factors.append(j)
+        for row, lb, ub, j in islice(_pairs(lifting, rows, check), _MOST_PAIRS):
+            times: dict[int, float] = defaultdict(float)
+            for i, value in row.items():
+                idempotent = i == j and lifting.integer[j] and (lifting.lb[j], lifting.ub[j]) == (0, 1)
+                times[j if idempotent else lifting.column(lifting.product(i, j, 0, BOTH))] += value
+            for sign, limit in ((1.0, ub), (-1.0, lb)):
+                entries = {k: -sign * value for k, value in times.items()}
+                entries[j] = entries.get(j, 0.0) + sign * limit
+                if lb == ub:
+                    lifting.add_row(entries, 0.0, 0.0)
+                    break
+                if abs(limit) < FAR:
+                    slacks.append(({i: -sign * value for i, value in row.items()}, -sign * limit, np.inf))
+                    products.append((entries, 0.0, np.inf))
+                    factors.append(j)
         lifting.commit()
         #: Pair p has the slack ``s = b - a'x`` of a row, and the linearised ``s x[factors[p]]``.
         self._slacks, self._products = rows_of(slacks), rows_of(products)
@@ -108,6 +88,35 @@ class RowProducts:
         return Rows(
             indptr, indices, summed[kept], weights * parts[1].lb, np.full(len(which), np.inf), local, "rlt"
         )
+
+
+def _pairs(
+    lifting: Lifting, rows: Rows, check: Callable[[], object]
+) -> Iterator[tuple[dict[int, float], float, float, int]]:
+    """Each row, less its fixed variables, with each factor by which it is worth multiplying.
+
+    Enough of the products must exist already, and the new ones may about double the lifting. Equalities
+    come first.
+    """
+    neighbours: dict[int, set[int]] = defaultdict(set)
+    for i, j in lifting.products[lifting.nonconvex, 1:].tolist():
+        neighbours[i].add(j)
+        neighbours[j].add(i)
+    fixed, binary = lifting.lb == lifting.ub, lifting.binary & (lifting.lb == 0)
+    bounded = np.isfinite(lifting.ub - lifting.lb)
+    spare = len(lifting.products) + 50
+    for indices, values, lb, ub in rows.select(np.argsort(rows.lb != rows.ub, kind="stable")).lists():
+        check()
+        shift = sum(value * lifting.lb[i] for i, value in zip(indices, values) if fixed[i])
+        row = {i: value for i, value in zip(indices, values) if not fixed[i]}
+        for j, present in Counter(j for i in row for j in neighbours.get(i, ())).items():
+            if not 1 < len(row) <= 5 * present:
+                continue
+            missing = [i for i in row if (min(i, j), max(i, j)) not in lifting.known]
+            missing = [i for i in missing if i != j or not binary[j]]
+            if len(missing) <= min(2 * present - 1 if lb == ub else present, spare) and bounded[missing].all():
+                spare -= len(missing)
+                yield row, lb - shift, ub - shift, j
 
 
 class ProductMatrices:

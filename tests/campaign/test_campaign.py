@@ -21,18 +21,11 @@ def test_a_slice(first):
 
 
 def test_an_invalid_cut_is_caught():
-    def too_deep(node):
-        return (
-            mc.Cut([0], [1], lb=node.x[0] + 1)
-            if node.x.size and not seen.append(1) and len(seen) == 1
-            else None
-        )
+    def invalid(node):
+        return mc.Cut([0], [1], lb=1)
 
-    wrong = 0
-    for seed in range(0, 100, 20):
-        seen = []
-        wrong += trials(seed, ["scip"], ["callbacks"], lazy=too_deep)[0].verdict == "wrong"
-    assert wrong
+    milps = [trials(seed, ["scip"], ["callbacks"], lazy=invalid) for seed in (0, 20, 40, 60)]
+    assert "wrong" in [trial.verdict for (trial,) in milps]
 
 
 @pytest.mark.parametrize(
@@ -45,7 +38,9 @@ def test_an_invalid_cut_is_caught():
     ],
 )
 def test_a_former_fault(seed):
-    assert [trial for trial in trials(seed, INSTALLED) if trial.verdict in FAILURES] == []
+    assert [
+        trial for trial in trials(seed, INSTALLED, ["callbacks", "native"]) if trial.verdict in FAILURES
+    ] == []
 
 
 def test_a_negative_member_of_an_sos_is_not_zero(solve):

@@ -31,6 +31,7 @@ def test_importing_loads_no_solver():
 def test_silent_repeatable_and_the_same_on_threads(backend, spec, capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     model = generate(spec)
+    assert model.A.has_canonical_format  # SciPy notes this in the matrix on first use
     before = pickle.dumps(model)
     first, again, wide = (mc.solve(model, backend, "callbacks", threads=k, seed=3) for k in (1, 1, 4))
     assert (first.nodes, first.x.tolist()) == (again.nodes, again.x.tolist())

@@ -14,7 +14,7 @@ from ..errors import UnsupportedError
 from ..result import Status
 from . import _formulations, _paper
 from ._options import Options
-from ._projection import needed_accuracy, project
+from ._projection import is_light, needed_accuracy, project
 from ._ranges import reduce_ranges
 from ._space import Space
 from ._subproblem import ConvexSet, Empty
@@ -57,14 +57,17 @@ def _check(run: Run, region: ConvexSet, options: Options) -> None:
 
 
 def _ours(space: Space, plan: Plan, options: Options) -> None:
-    run, exact, native = space.run, space.subproblem.region.exact, space.run.method == "native"
-    if options.reweighting:
+    run, exact = space.run, space.subproblem.region.exact
+    wanted = options.search == "projection" or (options.search == "auto" and run.options.tree != "outer")
+    projecting = wanted and exact and run.method != "native"
+    # A light projection soon finds the optimum by itself.
+    direction = space.best if projecting and is_light(space) else None
+    if options.reweighting and direction is None:
         space.reweight()
     if not exact and run.bound < run.threshold:
         space.find_point(3 if options.reweighting else 1)
     space.subproblem.recorder.rectangle(space.corner, space.ceiling())
-    projecting = options.search == "projection" or (options.search == "auto" and run.options.tree != "outer")
-    if exact and projecting and not native and project(space, options.vertex_limit, needed_accuracy(space)):
+    if projecting and project(space, options.vertex_limit, needed_accuracy(space), direction):
         if run.bound < run.threshold:  # a gap of 0 is met only within the tolerance
             _replace_tree(plan, lambda: Outcome(Status.OPTIMAL, run.bound))
         return

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 from .._arrays import Floats
@@ -10,22 +11,25 @@ from ..result import Status
 from ._polyhedron import Degenerate, Polyhedron
 from ._space import Space
 
+#: Up to this many affine outcomes, turning the direction costs the LP more than it saves in cuts.
+_FEW = 6
 
-def project(space: Space, vertex_limit: float, accuracy: float, direction: Floats | None = None) -> bool:
+
+def project(space: Space, vertex_limit: int, accuracy: float, direction: Floats | None) -> bool:
     """Algorithm 1. Returns whether the incumbent is proven optimal; `run.bound` holds either way.
 
-    Cuts are the deepest along `direction`, or by default along the ray from the origin through the vertex.
+    Cuts are the deepest along `direction`, or without one along the ray from the origin through the vertex.
     That measures depth relative to each outcome, as the product does.
     """
-    run = space.run
+    run, previous = space.run, space.corner * 0
     polyhedron = Polyhedron(space.corner, space.outcomes.exponents)
-    try:
+    with contextlib.suppress(Degenerate):
         for cut in space.cuts:
             polyhedron.cut(*cut)
         while True:
             vertex, bound = polyhedron.lowest()
             run.raise_bound(bound)
-            if bound >= run.threshold or len(polyhedron) > vertex_limit:
+            if bound >= run.threshold or len(polyhedron) > vertex_limit or (vertex == previous).all():
                 break
             count_node(run)
             along = vertex if direction is None else direction
@@ -34,12 +38,14 @@ def project(space: Space, vertex_limit: float, accuracy: float, direction: Float
                 break
             space.add_cut(weights, level, "deepest")
             polyhedron.cut(weights, level)
-            if (polyhedron.lowest()[0] == vertex).all():
-                break  # the cut is lost in rounding
-    except Degenerate:
-        pass
+            previous = vertex
     run.counts["vertices"] = len(polyhedron)
     return run.bound >= min(run.threshold, run.incumbent - TOLERANCE)
+
+
+def is_light(space: Space) -> bool:
+    """Whether a projection would spend its time on LPs, and not on vertices or tangents."""
+    return len(space.corner) <= _FEW and not space.subproblem.curved
 
 
 def count_node(run: Run) -> None:

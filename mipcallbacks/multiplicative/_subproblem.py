@@ -86,14 +86,15 @@ class Subproblem:
             raise Empty
         self.x, self.y = start, outcomes(start)
         self.units = known[1] if known else self._guessed_units()
-        self._y, self._sigma = np.arange(n, n + p), n + p
-        self._lb = np.concatenate([model.lb, np.zeros(p), [-math.inf]])
-        self._ub = np.append(model.ub, np.full(p + 1, math.inf))
+        self._y, self._point, self._sigma = np.arange(n, n + p), np.arange(n + p, n + 2 * p), n + 2 * p
+        self._lb = np.concatenate([model.lb, np.zeros(2 * p), [-math.inf]])
+        self._ub = np.concatenate([model.ub, np.full(p, math.inf), np.zeros(p), [math.inf]])
         self._linear = Rows.stack([region.rows, outcomes.rows(self._y, self.units, equal=False)])
         self._tangents = Tangents([*region.constraints, *outcomes.constraints(self._y, self.units)], self.x)
-        self._lp = run.lp(np.zeros(n + p + 1), self._linear, self._lb, self._ub)
+        self._lp = run.lp(np.zeros(len(self._lb)), self._linear, self._lb, self._ub)
         #: The rows ``y <= point + sigma * direction``, and where they stand in the LP.
         self._aim, self._aim_at = Rows.empty(), np.zeros(0, dtype=np.int64)
+        self._direction: Floats | None = None
         self._solved = self._inhabited = False
 
     def _guessed_units(self) -> Floats:
@@ -128,7 +129,10 @@ class Subproblem:
 
         Returns the weights and the level of the cut that its multipliers make, and sigma, the cut's depth.
         """
-        self._point_at(point / self.units, direction / self.units)
+        if direction is not self._direction:
+            self._turn_to(direction)
+        self._lb[self._point] = self._ub[self._point] = point / self.units
+        self._lp.set_bounds(self._lb, self._ub)
         c = np.zeros(len(self._lb))
         c[self._sigma] = _COST
 
@@ -139,19 +143,13 @@ class Subproblem:
         weights = np.maximum(-self._lp.duals()[self._aim_at], 0.0) / (_COST * direction)
         return weights, float(weights @ (point + depth * direction)), depth
 
-    def _point_at(self, point: Floats, direction: Floats) -> None:
+    def _turn_to(self, direction: Floats) -> None:
         """Replace the rows of problem (3.1), and keep the basis."""
-        lp, p = self._lp, len(point)
+        lp, p, self._direction = self._lp, len(direction), direction
         basis = lp.basis() if len(self._aim_at) and self._solved else None
-        columns = np.column_stack([self._y, np.full(p, self._sigma)])
-        values = np.column_stack([1 / direction, np.full(p, -1.0)])
-        self._aim = Rows(
-            np.arange(0, 2 * p + 1, 2),
-            columns.ravel(),
-            values.ravel(),
-            np.full(p, -np.inf),
-            point / direction,
-        )
+        columns = np.column_stack([self._y, self._point, np.full(p, self._sigma)]).ravel()
+        values = np.column_stack([self.units / direction, -self.units / direction, np.full(p, -1.0)]).ravel()
+        self._aim = Rows(np.arange(0, 3 * p + 1, 3), columns, values, np.full(p, -np.inf), np.zeros(p))
         lp.delete_rows(self._aim_at)
         lp.add_rows(self._aim)
         if basis is not None:
@@ -207,7 +205,7 @@ class Subproblem:
 
     def _local_optimum(self, c: Floats, merit: Callable[[Floats], float]) -> Floats | None:
         y = np.maximum(self.y, self._lb[self._y] * self.units)
-        start = np.concatenate([self.x, y / self.units, [merit(y) if c[self._sigma] else 0.0]])
+        start = np.concatenate([self.x, y / self.units, self._lb[self._point], [merit(y)]])
         lb, ub, rows = self._lb.copy(), self._ub.copy(), self._linear
         if c[self._sigma]:
             rows = Rows.stack([rows, self._aim])

@@ -160,7 +160,7 @@ def prepare(run: Run, plan: Plan) -> None:
     model, conditions = plan.model, Conditions(run.original)
     G, h, own, equal = conditions.G, conditions.h, conditions.own, conditions.equal
     model.follower = None
-    run.finish.append(lambda result: BilevelResult.of(result, run.original))
+    run.finish.append(BilevelResult.of)
 
     # Under a lower bound of zero, a variable is its own slack.
     first = G.indptr[:-1]

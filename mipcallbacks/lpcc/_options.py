@@ -16,7 +16,8 @@ RULES = {
 }
 _SWITCHES = (
     "recovery",
-    "lookahead",
+    "dense",
+    "convexity",
     "primal_dual",
     "refinement",
     "monotone_cuts",
@@ -36,8 +37,10 @@ class Options:
     ----------
     recovery
         Whether to search for feasible points before branching; Procedure 1 under ``method="paper"``.
-    lookahead
-        Whether our method probes pairs and finishes subtrees on a dense tableau, where one is small enough.
+    dense
+        Whether ``method="auto"`` may search on dense tableaus instead of the solver's tree.
+    convexity
+        Whether our method cuts and branches on the convex part of the sum of the pairs' products.
     primal_dual
         Whether our method adds the strong-duality inequality of a linear follower.
 
@@ -66,7 +69,8 @@ class Options:
     """
 
     recovery: bool = True
-    lookahead: bool = True
+    dense: bool = True
+    convexity: bool = True
     primal_dual: bool = True
     refinement: bool = True
     depth: int = 5

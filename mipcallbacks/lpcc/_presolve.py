@@ -67,6 +67,6 @@ def settle_pairs(model: Model) -> None:
     _, first = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True)
     pairs = pairs[np.sort(first)]
     forced = (model.lb[pairs[:, ::-1]] > 0) | (pairs[:, :1] == pairs[:, 1:])
-    zero = pairs[forced & (model.lb[pairs] <= 0)]
+    zero = pairs[forced]
     model.ub[zero] = np.minimum(model.ub[zero], 0.0)
     model.complementarities = pairs[(model.ub[pairs] > 0).all(axis=1)]

@@ -49,7 +49,7 @@ def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Flo
     plan.handlers.append(TangentHandler(run, tangents, cost))
     best = _local.minimise(run, cost(anchor), plan.rows(), model.lb, model.ub, tangents, anchor)
     if best is not None:
-        run.offer(best)
+        run.offer(best[: run.original.num_variables])
         plan.add_rows(tangents.touching(best))
 
 
@@ -86,7 +86,7 @@ class TangentHandler(Handler):
         z = self._point(node)
         cuts, excess = self._tangents.separate(z)
         if len(cuts) and excess is not None:
-            self._run.offer(z)
+            self._run.offer(z[: self._run.original.num_variables])
             self._solve_assignment(z)
         return [cuts, self._optimal]
 
@@ -120,5 +120,6 @@ class TangentHandler(Handler):
         best = _local.minimise(run, self._cost(z), self._rows, lb, ub, self._tangents, z)
         if best is not None:
             self._optimal = Rows.stack([self._tangents.touching(best), self._optimal])
-        self._failures = 0 if best is not None and run.offer(best) else self._failures + 1
+        improved = best is not None and run.offer(best[: run.original.num_variables])
+        self._failures = 0 if improved else self._failures + 1
         self._pause = self._failures

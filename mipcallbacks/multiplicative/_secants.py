@@ -30,7 +30,7 @@ class SecantHandler(Handler):
         logs = np.log(np.maximum(node.x[self._y], 1.0))
         if self._offset + self._exponents @ logs < self._run.incumbent:
             self._space.subproblem.recorder.point(node.x[self._y] * self._space.corner)
-            self._run.offer(node.x[: self._space.outcomes.size])
+            self._run.offer(node.x[: self._run.original.num_variables])
         return bool(self._exponents @ (logs - node.x[self._t]) <= self._tolerance)
 
     def branch(self, node: Node) -> list[Child] | None:

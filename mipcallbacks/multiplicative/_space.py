@@ -100,6 +100,6 @@ class Space:
                 raise Empty
             if 0 < found.bound < math.inf:
                 self.add_cut(weights, found.bound * (1 - 1e-6), "weighted sum")
-            if found.x is None or not run.offer(found.x[: outcomes.size]):
+            if found.x is None or not run.offer(found.x[: run.original.num_variables]):
                 return
             y = outcomes(found.x)

@@ -233,7 +233,7 @@ class Subproblem:
     def offer(self, x: Floats, y: Floats) -> None:
         """Offer a point of the region whose outcomes are `y`, if they promise a better incumbent."""
         if y.min() > 0 and self.outcomes.logarithm(y) < self.run.incumbent - 1e-12:
-            self.run.offer(x)
+            self.run.offer(x[: self.run.original.num_variables])
 
     def _add(self, cuts: Rows, z: Floats) -> None:
         """Add tangents; if there are many, first drop the older ones that have slack at `z`."""

@@ -158,3 +158,14 @@ class Rows:
         at, indices, values = self.indptr.tolist(), self.indices.tolist(), self.values.tolist()
         rows = zip(at, at[1:], self.lb.tolist(), self.ub.tolist())
         return [(indices[start:end], values[start:end], lb, ub) for start, end, lb, ub in rows]
+
+
+def conditioned(rows: Rows) -> Rows:
+    """Rows with small coefficients scaled up exactly, since solvers' tolerances are absolute."""
+    largest = rows.largest()
+    small = (largest < 0.1) & (largest > 0)
+    if not small.any():
+        return rows
+    factors = np.ones(len(rows))
+    factors[small] = np.exp2(np.ceil(-np.log2(np.maximum(largest[small], 1e-100))))
+    return rows.scaled(factors)

@@ -11,9 +11,9 @@ from ._arrays import Floats
 from ._attempt import Attempt
 from ._lp import LpStatus
 from ._plan import Outcome
-from ._rows import Rows
+from ._rows import Rows, conditioned
 from ._run import LP_TOLERANCE, Stop
-from .backends._base import Task, conditioned, vendor_form
+from .backends._base import Task, vendor_form
 from .backends._crown import Crown
 from .backends._logic import Logic
 from .backends._tree import Tree, is_unbounded

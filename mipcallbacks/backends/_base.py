@@ -14,7 +14,7 @@ from .._arrays import Floats, widen
 from .._lp import LinearProgram
 from .._parts import Linear, Quadratic, QuadraticRow, Sos
 from .._plan import Capabilities, Outcome, Tuning
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
 from ..errors import LicenceError
 from ..model import Model
@@ -73,17 +73,6 @@ class Backend(abc.ABC):
             f"the {self.name} licence does not admit this model ({str(cause).strip().rstrip('.')}). "
             "Use backend='scip', which has no limit, or backend='auto', or install a full licence"
         )
-
-
-def conditioned(rows: Rows) -> Rows:
-    """Rows with small coefficients scaled up exactly, since solvers' tolerances are absolute."""
-    largest = rows.largest()
-    small = (largest < 0.1) & (largest > 0)
-    if not small.any():
-        return rows
-    factors = np.ones(len(rows))
-    factors[small] = np.exp2(np.ceil(-np.log2(np.maximum(largest[small], 1e-100))))
-    return rows.scaled(factors)
 
 
 def vendor_form(source: Model) -> Model:

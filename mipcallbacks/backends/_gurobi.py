@@ -174,7 +174,10 @@ def _build(solver: gp.Model, task: Task) -> list[gp.Var]:
                 x[rule.binary], rule.value, linear(rule.linear), SENSES[sense], limit
             )
     for t, y in task.logarithms:
-        solver.addGenConstrNL(x[t], gp.nlfunc.log(x[y]))
+        if hasattr(solver, "addNLConstr"):  # from Gurobi 14 on
+            solver.addNLConstr(gp.nlfunc.log(x[y]) - x[t], "=", 0.0)
+        else:
+            solver.addGenConstrNL(x[t], gp.nlfunc.log(x[y]))
     if task.tuning.priorities is not None:
         solver.setAttr("BranchPriority", x[: len(task.tuning.priorities)], task.tuning.priorities.tolist())
     if task.start is not None:

@@ -12,12 +12,11 @@ import numpy as np
 
 from .. import _lookup
 from .._arrays import HUGE, Bools, Floats, floats
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import TOLERANCE
 from ..callbacks import Child, Cut
 from ..errors import CallbackError, ModelError
 from ..model import Model
-from ._base import conditioned
 from ._nodes import Point
 
 

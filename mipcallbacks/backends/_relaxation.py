@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from .._arrays import Floats, Ints
 from .._lp import BASIC, Basis
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
-from ._base import conditioned
 from ._pool import Pool
 
 #: A cut leaves the LP after being slack this many times in a row.

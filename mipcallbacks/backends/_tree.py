@@ -16,11 +16,10 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._lp import LpStatus
 from .._plan import Outcome
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run, Stop
 from ..model import Model
 from ..result import Status
-from ._base import conditioned
 from ._intake import Branch, excludes
 from ._nodes import Point
 from ._pseudocosts import Move, Pseudocosts

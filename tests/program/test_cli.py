@@ -56,8 +56,9 @@ def test_a_solution_can_be_written_and_started_from(run):
 
 def test_an_aux_file_is_used_and_named(run):
     code, out, err = run(f"solve {SAMPLES / 'quota.mps'} --json")
-    alone = json.loads(run(f"solve {SAMPLES / 'quota.mps'} --json --no-aux")[1])
-    assert code == 0 and "quota.aux" in err and json.loads(out)["objective"] != alone["objective"]
+    assert code == 0 and "quota.aux" in err and json.loads(out)["objective"] == pytest.approx(-5)
+    assert "follower" in run(f"solve {SAMPLES / 'quota.mps'}")[1]
+    assert "follower" not in run(f"solve {SAMPLES / 'quota.mps'} --no-aux")[1]
 
 
 @pytest.mark.parametrize(

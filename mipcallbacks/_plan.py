@@ -37,8 +37,8 @@ class Tuning:
 
     presolve: bool = True
     heuristics: bool = True
-    #: The solver's own cutting planes.
-    cuts: Literal["off", "default", "aggressive"] = "default"
+    #: The solver's own cutting planes; "light" is few rounds of them where rounds are costly.
+    cuts: Literal["off", "light", "default", "aggressive"] = "default"
     strong_branching: bool = False
     best_bound: bool = False
     #: The solver's absolute feasibility tolerance; None is 1e-7 under handlers and else its default.

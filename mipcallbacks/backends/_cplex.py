@@ -116,7 +116,7 @@ class Cplex(Backend):
             "mip.strategy.variableselect": 3 if tuning.strong_branching else None,
             "mip.strategy.backtrack": 0.0 if tuning.best_bound else None,
         }
-        if tuning.cuts != "default":
+        if tuning.cuts in ("off", "aggressive"):
             settings |= {
                 f"mip.cuts.{family}": -1 if tuning.cuts == "off" else 2 for family in _CUT_FAMILIES.split()
             }

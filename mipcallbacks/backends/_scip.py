@@ -83,7 +83,9 @@ class Scip(Backend):
             solver.setPresolve(SETTING.OFF)
         if not tuning.heuristics:
             solver.setHeuristics(SETTING.OFF)
-        if tuning.cuts != "default":
+        if tuning.cuts == "light":
+            solver.setParams({"separating/maxroundsroot": 5, "separating/maxrounds": 1})
+        elif tuning.cuts != "default":
             solver.setSeparating(SETTING.OFF if tuning.cuts == "off" else SETTING.AGGRESSIVE)
         settings: dict[str, Any] = {
             "misc/catchctrlc": False,

@@ -84,7 +84,9 @@ class Pseudocosts:
         """
         k, i, j = products.T
         absolute = np.abs(x[k] - x[i] * x[j])
-        error = sum(part / (part.sum() + 1e-100) for part in (absolute, absolute / self._width[i] / self._width[j]))
+        error = sum(
+            part / (part.sum() + 1e-100) for part in (absolute, absolute / self._width[i] / self._width[j])
+        )
         left = np.sqrt(np.minimum(np.abs(ub - lb) / self._width, 1e3))
         return open_ * left * (np.bincount(i, error, len(lb)) + np.bincount(j, error, len(lb)))
 

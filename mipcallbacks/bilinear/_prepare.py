@@ -9,6 +9,7 @@ from .._rows import Rows
 from .._run import Run
 from ._convex import ConvexHandler
 from ._curvature import row_is_convex
+from ._options import Options
 from ._paper import PaperHandler
 from ._quadratics import quadratic_rows
 from ._root import Empty, Root
@@ -18,7 +19,7 @@ from ._spatial import SpatialHandler
 def prepare(run: Run, plan: Plan) -> None:
     """Replace the quadratic objective, quadratic rows and products by rows and a handler, or leave them."""
     vendor_may = run.alone and not run.original.factors and "outer" not in (plan.tree, run.options.tree)
-    if run.method == "native" or (run.method == "auto" and vendor_may and _vendor_can(run, plan)):
+    if run.method == "native" or (run.method == "auto" and vendor_may and _vendor_suffices(run, plan)):
         run.route = "native"
         return
     try:
@@ -31,10 +32,23 @@ def prepare(run: Run, plan: Plan) -> None:
         run.raise_bound(math.inf)
 
 
-def _vendor_can(run: Run, plan: Plan) -> bool:
-    if plan.model.psd_blocks:
+def _vendor_suffices(run: Run, plan: Plan) -> bool:
+    """Whether the solver is at its fastest without even our root."""
+    if run.capabilities.nonconvex:
+        return not run.capabilities.branching
+    return all(map(row_is_convex, quadratic_rows(plan.model)))
+
+
+def _vendor_continues(root: Root) -> bool:
+    """Whether the solver's own nonlinear search should go on from the bounds and incumbent of our root."""
+    run = root.run
+    spatial = root.lifting.nonconvex.any() and run.bound > -math.inf
+    if not run.capabilities.nonconvex:
         return False
-    return run.capabilities.nonconvex or all(map(row_is_convex, quadratic_rows(plan.model)))
+    if run.method == "auto":
+        return spatial or root.is_milp
+    # Without a branching callback, that search is the only spatial one in the solver's tree.
+    return spatial and not run.capabilities.branching and root.options == Options()
 
 
 def _paper(root: Root, plan: Plan) -> None:
@@ -56,18 +70,16 @@ def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
         plan.search = lambda: ray
         return
     spatial = lifting.nonconvex.any()
-    if (
-        spatial
-        and vendor_may
-        and run.capabilities.nonconvex
-        and not run.capabilities.branching
-        and run.bound > -math.inf
-    ):
-        # The solver's own spatial search is the only one in its tree. It gets our bounds and incumbent.
+    if vendor_may and _vendor_continues(root):
         plan.model.lb, plan.model.ub = lifting.lb[: lifting.size].copy(), lifting.ub[: lifting.size].copy()
+        if run.method == "auto":
+            run.route = "native"
         return
     lifting.install(plan, root.rows())
-    if not root.is_milp:
-        plan.handlers.append(SpatialHandler(root) if spatial else ConvexHandler(root))
-    if spatial and not lifting.integer.any() and root.alone:
+    if root.is_milp:
+        return
+    plan.handlers.append(SpatialHandler(root) if spatial else ConvexHandler(root))
+    if root.alone and lifting.integer.any():
+        plan.tuning.cuts = "light"
+    elif root.alone:
         plan.tuning.heuristics, plan.tuning.cuts = False, "off"

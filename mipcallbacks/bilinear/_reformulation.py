@@ -32,9 +32,7 @@ class Reformulation:
         The least value of a linear form over the linear rows. With it, convex parts are recognised.
     """
 
-    def __init__(
-        self, lifting: Lifting, least: Callable[[Ints, Floats], float] | None = None
-    ) -> None:
+    def __init__(self, lifting: Lifting, least: Callable[[Ints, Floats], float] | None = None) -> None:
         self.lifting, self._least = lifting, least
         self._binary: Bools = lifting.integer & (lifting.lb >= 0) & (lifting.ub <= 1)
         self._links: list[tuple[Quadratic, dict[int, float]]] = []

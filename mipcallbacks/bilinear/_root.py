@@ -126,7 +126,11 @@ class Root:
             mark_extreme(lifting, functions)
         self._reformulate(by_shape=options.convexity)
         self._find_missing_bounds()
-        rlt = RowProducts(lifting, self._rows, self.run.remaining) if lifting.nonconvex.any() and options.rlt else None
+        rlt = (
+            RowProducts(lifting, self._rows, self.run.remaining)
+            if lifting.nonconvex.any() and options.rlt
+            else None
+        )
         if options.expansion and expand(lifting):
             if rlt:
                 lifting.rows = Rows.stack([lifting.rows, rlt.rows(lifting.lb, lifting.ub)])

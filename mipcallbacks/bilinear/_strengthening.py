@@ -114,7 +114,10 @@ def _pairs(
                 continue
             missing = [i for i in row if (min(i, j), max(i, j)) not in lifting.known]
             missing = [i for i in missing if i != j or not binary[j]]
-            if len(missing) <= min(2 * present - 1 if lb == ub else present, spare) and bounded[missing].all():
+            if (
+                len(missing) <= min(2 * present - 1 if lb == ub else present, spare)
+                and bounded[missing].all()
+            ):
                 spare -= len(missing)
                 yield row, lb - shift, ub - shift, j
 

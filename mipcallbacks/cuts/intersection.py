@@ -50,7 +50,9 @@ class Corner:
     free: Bools
 
 
-def separate(products: Ints, x: Floats, lb: Floats, ub: Floats, corner: Corner, tolerance: float = 1e-6) -> Rows:
+def separate(
+    products: Ints, x: Floats, lb: Floats, ub: Floats, corner: Corner, tolerance: float = 1e-6
+) -> Rows:
     """At most one local cut for each product that the vertex `x` violates: from S1, or failing that from S2.
 
     `products` has a row (k, i, j) for each ``x[k] == x[i] * x[j]``, all of them among ``corner.columns``.

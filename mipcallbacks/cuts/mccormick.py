@@ -63,7 +63,13 @@ def envelope(products: Ints, lb: Floats, ub: Floats, *, local: bool = False) -> 
 
 
 def separate(
-    products: Ints, x: Floats, lb: Floats, ub: Floats, tolerance: float | Floats = 1e-6, *, local: bool = False
+    products: Ints,
+    x: Floats,
+    lb: Floats,
+    ub: Floats,
+    tolerance: float | Floats = 1e-6,
+    *,
+    local: bool = False,
 ) -> Rows:
     """For each product, its most violated McCormick inequality or gradient cut at `x`.
 

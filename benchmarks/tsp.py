@@ -63,6 +63,7 @@ def cplex(tsp: Tsp) -> tuple[float, int]:
         settings.mip.tolerances.absmipgap.set(GAP / 100)
         settings.preprocessing.reduce.set(1)
         settings.preprocessing.symmetry.set(0)
+        settings.mip.limits.auxrootthreads.set(-1)
         settings.preprocessing.reformulations.set(0)
         model.variables.add(tsp.model.c.tolist(), [0.0] * size, [1.0] * size, "B" * size)
         rows = [[row.tolist(), [1.0] * len(row)] for row in np.split(tsp.model.A.indices, tsp.size)]

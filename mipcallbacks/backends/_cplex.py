@@ -81,7 +81,7 @@ class Cplex(Backend):
     def search(self, task: Task, referee: Referee) -> Outcome:
         with self._model() as solver:
             _build(solver, task)
-            callback = Callback(task, referee)
+            callback = Callback(task, referee, solver.variables.get_num())
             self._configure(solver, task, referee)
             solver.set_callback(callback, callback.contexts)
             try:
@@ -122,6 +122,8 @@ class Cplex(Backend):
             }
         if referee.wants("lazy", "feasible", "branch"):
             settings |= {"preprocessing.reduce": 1, "preprocessing.symmetry": 0}
+            # A root on several threads is dropped, not branched on, once its point has been rejected.
+            settings["mip.limits.auxrootthreads"] = -1
         if referee.wants("lazy", "feasible", "branch", "user_cuts"):
             settings["preprocessing.reformulations"] = 0
         for name, value in settings.items():

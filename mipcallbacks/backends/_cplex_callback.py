@@ -71,8 +71,8 @@ class _CplexPoint(Point):
 class Callback:
     """The object that `Cplex.set_callback` takes, and the `contexts` in which it wants to be called."""
 
-    def __init__(self, task: Task, referee: Referee) -> None:
-        self.referee, self.run = referee, referee.run
+    def __init__(self, task: Task, referee: Referee, columns: int) -> None:
+        self.referee, self.run, self.columns = referee, referee.run, columns
         self.last = task.model.num_variables - 1
         self.notes: dict[int, _Note] = {}
         self.rejected: dict[int, tuple[Floats, Verdict]] = {}
@@ -117,7 +117,10 @@ class Callback:
             x = self.referee.news(finite(context.get_double_info(_INFO.best_solution)))
             if x is not None:
                 entries, value = [list(range(len(x))), x.tolist()], self.run.plan.model.objective_value(x)
-                context.post_heuristic_solution(entries, value, Context.solution_strategy.check_feasible)
+                how = Context.solution_strategy
+                context.post_heuristic_solution(
+                    entries, value, how.check_feasible if len(x) == self.columns else how.solve
+                )
 
     def _candidate(self, context: Context) -> None:
         if not context.is_candidate_point():

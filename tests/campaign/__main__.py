@@ -19,10 +19,13 @@ def main():
     parser.add_argument("--seeds", type=int, nargs="+", help="run just these")
     parser.add_argument("--backends", nargs="+", default=BACKENDS)
     parser.add_argument("--methods", nargs="+", default=METHODS)
+    parser.add_argument("--threads", type=int, default=1, help="for each solve")
     parser.add_argument("--jobs", type=int, help="default: one for each core")
     arguments = parser.parse_args()
     seeds = arguments.seeds or range(arguments.first, arguments.first + arguments.models)
-    work = functools.partial(trials, backends=arguments.backends, methods=arguments.methods)
+    work = functools.partial(
+        trials, backends=arguments.backends, methods=arguments.methods, threads=arguments.threads
+    )
     done = []
     with ProcessPoolExecutor(arguments.jobs, multiprocessing.get_context("spawn")) as pool:
         for batch in pool.map(work, seeds):

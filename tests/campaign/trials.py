@@ -58,9 +58,9 @@ def trials(seed, backends=BACKENDS, methods=METHODS, **extra):
     status, value = oracle.optimum(case)
     disguise, found = Disguise(case, seed, scaled), []
     for backend, method in itertools.product(backends, methods):
-        started, arguments = time.process_time(), disguise.callbacks() | extra
+        started, arguments = time.process_time(), {"threads": 1, **disguise.callbacks(), **extra}
         try:
-            result = mc.solve(disguise.model, backend, method, time_limit=5, threads=1, **arguments)
+            result = mc.solve(disguise.model, backend, method, time_limit=5, **arguments)
             detail = fault(result, status, value, case.sense)
             undecided = result.status in ("numerical_error", "time_limit")
             verdict, detail = (

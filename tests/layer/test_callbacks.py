@@ -130,6 +130,19 @@ def test_a_handler_enforces_a_nonconvex_constraint(solve):
     assert result.objective == pytest.approx(min(0.8 + 1.2 * 0.6, 0.19**0.5 + 1.2 * 0.9), abs=2e-4)
 
 
+@pytest.mark.parametrize("threads", [1, 4])
+def test_a_refused_root_is_branched_on(backend, threads):
+    class Avoid(mc.Handler):
+        def feasible(self, node):
+            return not 3.51 < node.x[0] < 5.99
+
+        def branch(self, node):
+            return [mc.Child(ub={0: 3.5}), mc.Child(lb={0: 6})]
+
+    result = mc.solve(mc.Model([1, 3], [[1, 1]], row_lb=4), backend, threads=threads, handlers=Avoid())
+    assert (result.status, result.objective) == ("optimal", 5)
+
+
 def test_feasible_alone_works_on_integers(solve):
     class Odd(mc.Handler):
         def feasible(self, node):

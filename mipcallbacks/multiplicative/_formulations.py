@@ -18,7 +18,7 @@ from ._secants import SecantHandler
 from ._space import Space
 
 #: A wider range than this is no bound to a solver.
-WIDEST = 1e12
+_WIDEST = 1e12
 
 
 def add_outcomes(space: Space, plan: Plan) -> Ints:
@@ -26,7 +26,7 @@ def add_outcomes(space: Space, plan: Plan) -> Ints:
     outcomes, corner = space.outcomes, space.corner
     ub = space.ceiling() / corner
     y = plan.add_variables(
-        len(corner), lambda x: outcomes(x) / corner, lb=1.0, ub=np.where(ub < WIDEST, ub, np.inf)
+        len(corner), lambda x: outcomes(x) / corner, lb=1.0, ub=np.where(ub < _WIDEST, ub, np.inf)
     )
     plan.add_rows(outcomes.rows(y, corner, equal=True))
     plan.model.offset = outcomes.logarithm(corner)
@@ -101,21 +101,21 @@ def digits(space: Space, plan: Plan, y: Ints) -> None:
         length = math.log(ub / lb)
         count = math.ceil(math.log2(max(length / shortest, 1)))
         steps = length * 0.5 ** np.arange(count + 1)
-        place = partial(_digits, column, lb, steps)
-        z = plan.add_variables(count, lambda x, f=place: f(x)[0], exponent * steps[1:], ub=1.0, integer=True)  # type: ignore[misc]
-        costs = np.append(np.zeros(count), exponent * steps[-1])
-        q = plan.add_variables(count + 1, lambda x, f=place: f(x)[1], costs, ub=1.0)  # type: ignore[misc]
+        costs = exponent * np.concatenate([steps[1:], np.zeros(count), steps[-1:]])
+        added = plan.add_variables(len(costs), partial(_digits, column, lb, steps), costs, ub=1.0)
+        z, q = added[:count], added[count:]
+        model.integer[z] = True
         plan.add_rows(outcome.digits(column, z, q, lb, ub))
         model.offset += exponent * math.log(lb)
 
 
-def _digits(column: int, lb: float, steps: Floats, x: Floats) -> tuple[Floats, Floats]:
+def _digits(column: int, lb: float, steps: Floats, x: Floats) -> Floats:
     """The digits of ``x[column]``, and its place in each interval of lengths `steps` that they pick."""
     rests, z = [min(math.log(max(x[column] / lb, 1.0)), steps[0])], []
     for step in steps[1:]:
         z.append(float(rests[-1] > step))
         rests.append(rests[-1] - step * z[-1])
-    return np.array(z), np.expm1(rests) / np.maximum(np.expm1(steps), 1e-300)
+    return np.append(z, np.expm1(rests) / np.maximum(np.expm1(steps), 1e-300))
 
 
 def _add_logarithms(space: Space, plan: Plan, y: Ints) -> Ints:

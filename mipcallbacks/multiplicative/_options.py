@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 from ..errors import OptionError
 
-SEARCHES = ("auto", "projection", "secants", "digits")
+PROJECTIONS = ("vertices", "rectangles")
+SEARCHES = ("auto", *PROJECTIONS, "secants", "digits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,11 +19,11 @@ class Options:
     Parameters
     ----------
     search
-        For ``method="auto"`` and ``"callbacks"``. ``"projection"`` cuts off the vertices of a polyhedron in
-        outcome space, and needs a convex feasible set. ``"secants"`` branches on the outcomes in a
-        callback. ``"digits"`` has the solver make those branches itself, on added 0-1 variables.
+        For ``method="auto"`` and ``"callbacks"``. ``"vertices"`` and ``"rectangles"`` work in outcome space
+        alone, and need a convex feasible set. ``"secants"`` branches on the outcomes in a callback.
+        ``"digits"`` has the solver make those branches itself, on added 0-1 variables.
     vertex_limit
-        The projection hands over to a tree once its polyhedron has this many vertices.
+        The search by vertices hands over to rectangles once its polyhedron has more than this.
     reweighting
         Improve points by minimising the sum of the factors, weighted by their reciprocals.
     range_reduction

@@ -15,7 +15,7 @@ from .._rows import Rows
 from ..cuts import outcome
 from ..result import Status
 from ._options import Options
-from ._projection import count_node, needed_accuracy, project
+from ._projection import count_nodes, needed_accuracy, project
 from ._space import Space
 
 #: A rectangle whose sides are all shorter than this, relatively, is not bisected.
@@ -79,7 +79,7 @@ class Envelope:
     def bound(self, lb: Floats, ub: Floats) -> float:
         """A bound on the logarithm of the product, after adding the deepest cuts that the rectangle needs."""
         space, run, lp = self._space, self._space.run, self._lp
-        count_node(run)
+        count_nodes(run)
         least = space.outcomes.logarithm(lb * space.corner)
         if least >= run.threshold:
             return least

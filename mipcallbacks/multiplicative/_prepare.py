@@ -13,12 +13,18 @@ from .._run import Run
 from ..errors import UnsupportedError
 from ..result import Status
 from . import _formulations, _paper
-from ._options import Options
+from ._options import PROJECTIONS, Options
 from ._projection import is_light, needed_accuracy, project
 from ._ranges import reduce_ranges
+from ._rectangles import Rectangles
 from ._space import Space
 from ._subproblem import ConvexSet, Empty
 from ._trace import Recorder
+
+#: With more outcomes, a polyhedron has too many vertices.
+_MOST_FOR_VERTICES = 9
+#: Digits need every outcome's bounds within this ratio.
+_WIDEST_FOR_DIGITS = 1e6
 
 
 def prepare(run: Run, plan: Plan) -> None:
@@ -48,8 +54,8 @@ def _check(run: Run, region: ConvexSet, options: Options) -> None:
             raise UnsupportedError("this backend takes no logarithms: use method='callbacks'")
         if region.model.convex_rows or any(factor.oracle is not None for factor in region.model.factors):
             raise UnsupportedError("no solver takes a function given by a callable: use method='callbacks'")
-    elif not region.exact and (run.method == "paper" or options.search == "projection"):
-        name = "method='paper'" if run.method == "paper" else "search='projection'"
+    elif not region.exact and (run.method == "paper" or options.search in PROJECTIONS):
+        name = "method='paper'" if run.method == "paper" else f"search={options.search!r}"
         raise UnsupportedError(
             f"{name} needs a product over linear and convex rows alone, without integers, other constraints "
             "or callbacks: use method='callbacks' with search='auto'"
@@ -57,23 +63,35 @@ def _check(run: Run, region: ConvexSet, options: Options) -> None:
 
 
 def _ours(space: Space, plan: Plan, options: Options) -> None:
-    run, exact = space.run, space.subproblem.region.exact
-    wanted = options.search == "projection" or (options.search == "auto" and run.options.tree != "outer")
-    projecting = wanted and exact and run.method != "native"
+    run, search = space.run, _search(space, options)
     # A light projection soon finds the optimum by itself.
-    direction = space.best if projecting and is_light(space) else None
+    direction = space.best if search == "vertices" and is_light(space) else None
     if options.reweighting and direction is None:
         space.reweight()
-    if not exact and run.bound < run.threshold:
+    if not space.subproblem.region.exact and run.bound < run.threshold:
         space.find_point(3 if options.reweighting else 1)
     space.subproblem.recorder.rectangle(space.corner, space.ceiling())
-    if projecting and project(space, options.vertex_limit, needed_accuracy(space), direction):
-        if run.bound < run.threshold:  # a gap of 0 is met only within the tolerance
-            _replace_tree(plan, lambda: Outcome(Status.OPTIMAL, run.bound))
-        return
+    accuracy = needed_accuracy(space)
+    solved = search == "vertices" and project(space, options.vertex_limit, accuracy, direction)
+    if search in PROJECTIONS and not solved:
+        solved = Rectangles(space, accuracy, options.range_reduction).search()
     space.subproblem.close()
-    if run.bound < run.threshold:
+    if run.bound >= run.threshold:
+        return
+    if solved:  # a gap of 0 is met only within the tolerance
+        _replace_tree(plan, lambda: Outcome(Status.OPTIMAL, run.bound))
+    else:
         _tree(space, plan, options)
+
+
+def _search(space: Space, options: Options) -> str:
+    """The search to begin with; "auto" leaves the choice to `_tree`."""
+    run = space.run
+    if run.method == "native":
+        return "native"
+    if options.search != "auto" or run.options.tree == "outer" or not space.subproblem.region.exact:
+        return options.search
+    return "vertices" if len(space.corner) <= _MOST_FOR_VERTICES else "rectangles"
 
 
 def _tree(space: Space, plan: Plan, options: Options) -> None:
@@ -88,7 +106,7 @@ def _tree(space: Space, plan: Plan, options: Options) -> None:
         reduce_ranges(space, plan, y)
     branching = run.capabilities.branching or run.options.tree == "outer" or len(model.products) > 0
     wanted = options.search == "digits" or (options.search == "auto" and not branching)
-    if wanted and (model.ub[y] < 1e6 * model.lb[y]).all():
+    if wanted and (model.ub[y] < _WIDEST_FOR_DIGITS * model.lb[y]).all():
         _formulations.digits(space, plan, y)
     else:
         _formulations.secants(space, plan, y, options.range_reduction)

@@ -31,7 +31,7 @@ def project(space: Space, vertex_limit: int, accuracy: float, direction: Floats 
             run.raise_bound(bound)
             if bound >= run.threshold or len(polyhedron) > vertex_limit or (vertex == previous).all():
                 break
-            count_node(run)
+            count_nodes(run)
             along = vertex if direction is None else direction
             weights, level, depth = space.subproblem.deepest(vertex, along, accuracy)
             if depth <= 1e-9:
@@ -48,11 +48,15 @@ def is_light(space: Space) -> bool:
     return len(space.corner) <= _FEW and not space.subproblem.curved
 
 
-def count_node(run: Run) -> None:
-    """Count one more node, unless that passes the limit."""
-    if run.options.node_limit is not None and run.nodes >= run.options.node_limit:
+def count_nodes(run: Run, wanted: int = 1) -> int:
+    """Count as many of the `wanted` nodes as the limits allow, and return their number; at least one."""
+    run.remaining()
+    if run.options.node_limit is not None:
+        wanted = min(wanted, run.options.node_limit - run.nodes)
+    if wanted <= 0:
         raise Stop(Status.NODE_LIMIT)
-    run.observe(run.nodes + 1, -math.inf, math.inf)
+    run.observe(run.nodes + wanted, -math.inf, math.inf)
+    return wanted
 
 
 def needed_accuracy(space: Space) -> float:

@@ -16,6 +16,8 @@ ROUTES = {
     "paper": {"method": "paper"},
     "algorithm 1": {"method": "paper", "options": Options(algorithm=1)},
     "unshared": {"method": "paper", "options": Options(share_cuts=False)},
+    "rectangles": {"options": Options(search="rectangles")},
+    "plain rectangles": {"options": Options(search="rectangles", reweighting=False, range_reduction=False)},
     "handover": {"options": Options(vertex_limit=6)},
 }
 TREES = list(ROUTES)[:6]
@@ -65,15 +67,28 @@ def test_quadratics_and_oracles_agree_with_scip(backend, kind, seeded, agrees):
 def test_200_seeded_problems(backend, kind, seed, seeded, agrees):
     problem = seeded(kind, seed)
     optimum = problem.optimum()
-    for name in ["auto", "secants", "plain"] + ["paper"] * (not problem.integer.any()):
+    for name in ["auto", "secants", "plain"] + ["paper", "rectangles"] * (not problem.integer.any()):
         agrees(problem.solve(**route(name, backend)), optimum)
 
 
 def test_routes_agree_on_an_unbounded_set(backend, agrees):
     model = generators.pml(12, 8, 4, seed=2)
     optimum = mc.solve(model, "scip", "native", gap=1e-6).objective
-    for name in ("auto", "secants", "plain", "paper", "algorithm 1", "handover"):
+    for name in ("auto", "secants", "plain", "paper", "algorithm 1", "rectangles", "handover"):
         agrees(mc.solve(model, threads=1, **route(name, backend)), optimum)
+
+
+def test_vertices_and_rectangles_agree_on_many_factors(agrees):
+    model = generators.pml(8, 5, 10, seed=1)
+    optimum = mc.solve(model, "scip", options=Options(search="vertices")).objective
+    result = mc.solve(model, "scip")
+    agrees(result, optimum)
+    assert result.statistics.counts["bisections"] > 100
+
+
+def test_a_start_is_kept_when_there_is_no_time(backend):
+    result = mc.solve(generators.example(), backend, start=[2, 4], time_limit=0)
+    assert (result.status, result.objective) == ("time_limit", 30)
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e6])

@@ -9,14 +9,15 @@ from scipy.optimize import linprog
 
 import mipcallbacks as mc
 from mipcallbacks.cuts import outcome
-from mipcallbacks.multiplicative import Options, generators
+from mipcallbacks.multiplicative import Options, _batch, generators
 from mipcallbacks.multiplicative._polyhedron import Polyhedron
 
 
-@pytest.mark.parametrize("method", ["auto", "paper"])
-def test_a_node_limit_leaves_a_point_and_a_valid_bound(backend, method):
+@pytest.mark.parametrize(("method", "search"), [("paper", "auto"), ("auto", "auto"), ("auto", "rectangles")])
+def test_a_node_limit_leaves_a_point_and_a_valid_bound(backend, method, search):
     model = generators.pml(20, 15, 5)
-    optimum, result = mc.solve(model, backend).objective, mc.solve(model, backend, method, node_limit=3)
+    optimum = mc.solve(model, backend).objective
+    result = mc.solve(model, backend, method, node_limit=3, options=Options(search=search))
     assert (result.status, result.nodes) == ("node_limit", 3)
     assert 0 < result.bound < optimum <= result.objective * (1 + 1e-4)
 
@@ -42,7 +43,9 @@ def test_the_papers_counts(backend):
     assert shared.cuts["deepest"] < shared.counts["subproblems"] < apart.counts["subproblems"]
 
 
-@pytest.mark.parametrize(("method", "search"), [("paper", "auto"), ("auto", "auto"), ("auto", "secants")])
+@pytest.mark.parametrize(
+    ("method", "search"), [("paper", "auto"), ("auto", "auto"), ("auto", "rectangles"), ("auto", "secants")]
+)
 def test_a_trace_holds_valid_cuts_and_nested_rectangles(backend, method, search):
     model = generators.pml(15, 10, 3, seed=1)
     result = mc.solve(model, backend, method, options=Options(search=search, trace=True))
@@ -74,6 +77,18 @@ def test_the_polyhedron_agrees_with_enumeration(p, degenerate):
         points = [np.linalg.solve(G[b], h[b]) for b in bases if abs(np.linalg.det(G[b])) > 1e-12]
         least = min(exponents @ np.log(y) for y in points if (G @ y >= h * (1 - 1e-9)).all())
         assert polyhedron.lowest()[1] == pytest.approx(least, abs=1e-7)
+
+
+def test_a_batch_of_lps_agrees_with_highs():
+    random = np.random.default_rng(0)
+    W, c = random.uniform(0, 0.3, (12, 4)), random.uniform(0.1, 1, (40, 4))
+    lb = random.uniform(1, 2, (40, 4))
+    ub = lb * random.uniform(1, 5, (40, 4))
+    _, weights, levels = _batch.minimise(W, c, lb, ub, np.full(40, 100.0))
+    bounds = levels + np.minimum((c - weights) * lb, (c - weights) * ub).sum(axis=1)
+    optima = [linprog(c[k], -W, -np.ones(12), bounds=list(zip(lb[k], ub[k]))).fun or 100 for k in range(40)]
+    assert 0 < optima.count(100) < 40
+    assert np.minimum(bounds, 100) == pytest.approx(optima)
 
 
 def least(c, rows, bounds):

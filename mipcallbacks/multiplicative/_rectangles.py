@@ -1,0 +1,130 @@
+"""Branch-and-cut in outcome space for many factors, on hundreds of rectangles at a time."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .._run import TOLERANCE
+from ..cuts import outcome
+from . import _batch
+from ._projection import count_nodes
+from ._space import Space
+
+_BATCH = 400
+#: A rectangle whose secants err by less is not split.
+_EXACT = 1e-9
+
+
+class Rectangles:
+    """A best-bound search whose LPs have the p outcomes as variables, in units of the corner.
+
+    Rectangles are arrays of shape (k, 2, p). Values are logarithms of the product over that at the corner.
+    """
+
+    def __init__(self, space: Space, accuracy: float, reducing: bool) -> None:
+        self._space, self._accuracy, self._reducing = space, accuracy, reducing
+        self._exponents = space.outcomes.exponents
+        self._offset = space.outcomes.logarithm(space.corner)
+        cuts = [weights * space.corner / level for weights, level in space.cuts if level > 0]
+        self._cuts = np.reshape(cuts, (-1, len(space.corner)))
+
+    def search(self) -> bool:
+        """Returns whether the incumbent is proven optimal; `run.bound` holds either way."""
+        space, run = self._space, self._space.run
+        boxes = np.array([[space.corner, space.ceiling()]]) / space.corner
+        if not boxes.max() < 1e100:
+            return False
+        bounds, dropped = np.zeros(1), math.inf
+        while len(bounds) and run.bound < run.threshold:
+            size = count_nodes(run, min(len(bounds), _BATCH))
+            order = np.argpartition(bounds, size - 1)
+            children, their_bounds, least = self._process(boxes[order[:size]], bounds[order[:size]])
+            boxes = np.concatenate([boxes[order[size:]], children])
+            bounds, dropped = np.append(bounds[order[size:]], their_bounds), min(dropped, least)
+            run.raise_bound(min(self._offset + bounds.min(initial=dropped), run.cutoff))
+        return run.bound >= min(run.threshold, run.incumbent - TOLERANCE)
+
+    def _process(self, boxes: Floats, bounds: Floats) -> tuple[Floats, Floats, float]:
+        """The children and their bounds, and the least bound of a rectangle that is too small to split."""
+        run, exponents, lb, ub = self._space.run, self._exponents, boxes[:, 0], boxes[:, 1]
+        slopes = exponents * outcome.secant_slopes(lb, ub)
+        constants = np.log(lb) @ exponents - (slopes * lb).sum(axis=1)
+        enough = run.cutoff - self._offset - constants
+        y, weights, levels = _batch.minimise(self._cuts, slopes, lb, ub, enough)
+        y = np.clip(y, lb, ub)
+        # With its cut priced in, the logarithm is a sum of concave terms, each least at an end.
+        ends = (exponents * np.log(boxes) - weights[:, None] * boxes).min(axis=1)
+        proven = levels + ends.sum(axis=1)
+        bounds = np.maximum(bounds, proven)
+        moved = self._separate(y, bounds)
+        slack = run.cutoff - self._offset - proven
+        errors = exponents * np.log(y / lb) - slopes * (y - lb)
+        open_, exact = bounds < run.cutoff - self._offset, errors.sum(axis=1) < _EXACT
+        least = float(bounds[open_ & exact & ~moved].min(initial=math.inf))
+        again, split = open_ & exact & moved, open_ & ~exact
+        children, parents = self._split(*(a[split] for a in (boxes, y, errors, weights, ends, slack)))
+        return (
+            np.concatenate([boxes[again], children]),
+            np.append(bounds[again], bounds[split][parents]),
+            least,
+        )
+
+    def _separate(self, y: Floats, bounds: Floats) -> Bools:
+        """Cut off each point that would beat the incumbent, unless it does. Returns which were cut off."""
+        space, run = self._space, self._space.run
+        values = np.log(y) @ self._exponents
+        moved, waiting = np.zeros(len(y), dtype=bool), np.maximum(values, bounds) + self._offset
+        while waiting[k := waiting.argmin()] < run.cutoff:
+            point, waiting[k] = y[k] * space.corner, math.inf
+            weights, level, depth = space.subproblem.deepest(point, point, self._accuracy)
+            cut = weights * space.corner / level
+            if depth > 1e-8 and (self._cuts @ y[k] > 1 - depth / 2).all():
+                space.add_cut(weights, level, "deepest")
+                self._cuts = np.vstack([self._cuts, cut])
+                moved |= y @ cut < 1 - 5e-9
+                waiting[moved] = math.inf
+        return moved
+
+    def _split(
+        self, boxes: Floats, y: Floats, errors: Floats, weights: Floats, ends: Floats, slack: Floats
+    ) -> tuple[Floats, Floats]:
+        """Halve each rectangle where its secant errs most. Returns the children and their parents."""
+        lb, ub, each, side = boxes[:, 0], boxes[:, 1], np.arange(len(y)), errors.argmax(axis=1)
+        below = above = np.sqrt(y * np.sqrt(lb * ub))
+        if self._reducing:
+            below, above = self._too_costly(boxes, weights, ends + slack[:, None])
+            gone = below < above
+            lb, ub = np.where(gone & (below <= lb), above, lb), np.where(gone & (above >= ub), below, ub)
+            gone &= (lb < below) & (above < ub)
+            middle = np.where((lb < y) & (y < ub), np.sqrt(y * np.sqrt(lb * ub)), np.sqrt(lb * ub))
+            below, above = np.where(gone, below, middle), np.where(gone, above, middle)
+        children = np.tile(np.stack([lb, ub], axis=1), (2, 1, 1))
+        children[each, 1, side], children[each + len(y), 0, side] = below[each, side], above[each, side]
+        room = self._space.run.cutoff - self._offset - np.log(children[:, 0]) @ self._exponents
+        if self._reducing:
+            most = children[:, 0] * np.exp(np.clip(room[:, None] / self._exponents, 0, 300))
+            children[:, 1] = np.minimum(children[:, 1], most)
+        self._space.run.counts["bisections"] += len(y)
+        for child in children * self._space.corner if self._space.subproblem.recorder.active else ():
+            self._space.subproblem.recorder.rectangle(*child)
+        return children[room > 0], np.tile(each, 2)[room > 0]
+
+    def _too_costly(self, boxes: Floats, weights: Floats, most: Floats) -> tuple[Floats, Floats]:
+        """For each side, an interval on which its priced term exceeds `most`; it may be a point.
+
+        The term is concave, so chords from its peak to the ends find such an interval from within.
+        """
+
+        def excess(y: Floats) -> Floats:
+            return self._exponents * np.log(y) - weights[:, None] * y - most[:, None]  # type: ignore[no-any-return]
+
+        peak = np.clip(self._exponents / np.maximum(weights, 1e-300), boxes[:, 0], boxes[:, 1])
+        inner, at_ends = np.stack([peak, peak], axis=1), np.minimum(excess(boxes), 0)
+        for _ in range(3):
+            above = np.maximum(excess(inner), 0)
+            share = np.divide(at_ends, at_ends - above, out=np.ones_like(above), where=above > 0)
+            inner = np.where(above > 0, boxes + share * (inner - boxes), inner)
+        return inner[:, 0], inner[:, 1]

@@ -129,7 +129,7 @@ class ProductHandler(Handler):
         assert node.ray is not None
         x, ray = node.x, node.ray
         cuts = [
-            *self.separator.against_ray(x, ray),
+            *self.separator.against_ray(x, ray, 1e6),
             self.separator.envelope(lb, ub, np.ones(2 * len(lb), bool)),
         ]
         slopes = [rows.activity(ray) / np.maximum(rows.largest(), 1e-100) for rows in cuts]

@@ -13,7 +13,7 @@ Box = tuple[Floats, Floats]
 #: Derived bounds are moved outwards by this part of the numbers that they come from.
 _SAFETY = 1e-10
 #: A derived bound beyond this is of no use.
-_FAR = 1e13
+FAR = 1e9
 
 
 class Propagator:
@@ -67,8 +67,8 @@ class Propagator:
             for _ in range(rounds if len(self._targets) else 0):
                 found = np.concatenate(self._by_rows(box) + self._by_products(box) + self._by_squares(box))
                 found = np.fmin.reduceat(found.take(self._order, axis=0), self._groups)
-                found[found > _FAR] = np.inf
-                found = np.maximum(found + _SAFETY * np.abs(found), -_FAR)
+                found[found > FAR] = np.inf
+                found = np.maximum(found + _SAFETY * np.abs(found), -FAR)
                 infinite = np.isinf(box).sum()
                 box[self._written] = np.fmin(box.take(self._written, axis=0), found)
                 if len(self._integers):

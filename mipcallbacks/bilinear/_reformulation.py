@@ -114,7 +114,10 @@ class Reformulation:
     def _squares(
         self, block: Quadratic, row: QuadraticRow, linear: dict[int, float]
     ) -> dict[int, float] | None:
-        """A definite block as ``{form: weight of its square}``, if it is convex or of low rank."""
+        """A definite block as ``{form: weight of its square}``, unless its own terms serve better.
+
+        They do if it is nonconvex, of high rank and bounded, or if they are few and exact.
+        """
         i, j = block.first, block.second
         if not (i == j).any():
             return None
@@ -124,12 +127,13 @@ class Reformulation:
             return None
         variables, factor = found
         convex = (row.lb == -math.inf) if sign > 0 else (row.ub == math.inf)
-        if not convex and 2 * len(factor) > len(variables):
+        bounded = np.isfinite(self.lifting.ub - self.lifting.lb)[variables].all()
+        if not convex and bounded and 2 * len(factor) > len(variables):
             return None
         if (self._binary[i] | self._binary[j]).all() and (not convex or len(i) <= 6 * len(variables)):
             return None
         slopes = sign * np.array([linear.get(v, 0.0) for v in variables.tolist()])
-        centres = self._centres(variables, factor, slopes) if convex else np.zeros(len(factor))
+        centres = self._centres(variables, factor, slopes) if convex or not bounded else np.zeros(len(factor))
         squares: dict[int, float] = defaultdict(float)
         for weights, centre in zip(factor, centres):
             unit = self._unit(variables, weights, convex=convex)

@@ -11,7 +11,7 @@ from .._lp import BASIC, LpStatus
 from .._rows import Rows
 from .._run import Run
 from ._lifting import Lifting
-from ._propagation import Box
+from ._propagation import FAR, Box
 from ._separation import Separator
 
 
@@ -68,12 +68,12 @@ class Relaxation:
         return self.lp.x if self.solve() is LpStatus.OPTIMAL else None
 
     def strengthen(self, lb: Floats, ub: Floats, rounds: int) -> tuple[float, Floats | None]:
-        """Solve the root's LP with rounds of cuts, keep the tight ones, and return its value and point."""
+        """Solve the root's LP with rounds of cuts, keep the tight ones, and return its bound and point."""
         lp, separator, run = self.lp, self.separator, self.run
         self.load(lb, ub)
         first = len(lp.rows)
         values: list[float] = []
-        x = None
+        x, proven = None, -math.inf
         for _ in range(rounds + 100):
             status = self.solve()
             if status is LpStatus.INFEASIBLE:
@@ -81,6 +81,7 @@ class Relaxation:
             if status is LpStatus.OPTIMAL:
                 x = lp.x
                 values.append(lp.objective + self.lifting.offset)
+                proven = max(proven, self._proven() + self.lifting.offset)
                 goal = min(run.cutoff - values[0], abs(values[-1]) + 1e-3)
                 stalled = len(values) > 3 and values[-1] - values[-4] <= 3e-3 * goal
                 if stalled or len(values) > rounds or values[-1] >= run.cutoff:
@@ -106,7 +107,7 @@ class Relaxation:
         lp.delete_rows(np.arange(self._base, len(lp.rows)))
         lp.add_rows(self.cuts)
         self._solved = False
-        return (values[-1], x) if values else (-math.inf, None)
+        return proven, x
 
     def tighten(self, lb: Floats, ub: Floats, columns: Ints, iterations: float = math.inf) -> Box | None:
         """Minimise and maximise each of `columns` over the loaded LP, within a number of simplex iterations.
@@ -138,7 +139,9 @@ class Relaxation:
                 pending &= np.array([x[columns], -x[columns]]) > ends
                 if not pending[side, place]:
                     continue
-                value = sign * x[j] - self._slack(x, lb, ub) - 1e-7 * abs(x[j]) - 1e-8
+                value = self._proven() - 1e-7 * abs(x[j]) - 1e-8
+                if not abs(value) < FAR:
+                    continue
                 value = math.ceil(value - 1e-5) if integer[j] else value
                 if side:
                     ub[j] = min(ub[j], -value)
@@ -166,8 +169,19 @@ class Relaxation:
             lp.add_rows(Rows.stack(found))
         return status
 
-    def _slack(self, x: Floats, lb: Floats, ub: Floats) -> float:
-        """What the optimum could still lose to reduced costs of the wrong sign, which solvers tolerate."""
-        reduced = self.lp.reduced_costs()
-        room = np.where(reduced > 0, x - lb, ub - x)
-        return float(np.abs(reduced) @ np.where(np.isfinite(room), np.maximum(room, 0.0), 0.0))
+    def _proven(self) -> float:
+        """The bound on the solved LP's optimum that its multipliers prove, whatever the solver tolerated."""
+        lp, rows = self.lp, self.lp.rows
+        y = lp.duals()
+        limits = np.where(y > 0, rows.lb, rows.ub)
+        y[np.isinf(limits)] = limits[np.isinf(limits)] = 0.0
+        terms = rows.values * np.repeat(y, rows.lengths)
+        reduced = lp.c - np.bincount(rows.indices, terms, len(lp.c))
+        ends = np.where(reduced > 0, lp.lb, lp.ub)
+        far = np.isinf(ends)
+        if far.any():
+            noise = 1e-9 * (np.abs(lp.c) + np.bincount(rows.indices, np.abs(terms), len(lp.c))) + 1e-13
+            if (np.abs(reduced) > noise)[far].any():
+                return -math.inf
+            ends[far] = lp.x[far]
+        return float(y @ limits + reduced @ ends)

@@ -119,12 +119,15 @@ class Separator:
         found += self.matrices.cuts(x) if self.matrices else []
         return [rows for rows in found if len(rows)]
 
-    def against_ray(self, x: Floats, ray: Floats) -> list[Rows]:
-        """Global cuts of squares and cones that a ray from `x` must cross."""
+    def against_ray(self, x: Floats, ray: Floats, farthest: float = 1e4) -> list[Rows]:
+        """Global cuts of squares and cones that a ray from `x` must cross.
+
+        No gradient is taken beyond `farthest`: steep rows make an LP's answers unreliable.
+        """
         rise, step = ray[self.squares[:, 0]], ray[self.squares[:, 1]]
         which = np.flatnonzero(np.abs(step) > 1e-9)
         reach = np.maximum(2 * np.abs(rise[which] / step[which]), np.abs(x[self.squares[which, 1]])) + 1
-        usable = reach < mccormick.FAR
+        usable = reach < farthest
         found = [self.gradients(which[usable], (np.sign(step[which]) * np.ceil(reach))[usable])]
         if self.cones is not None:
             found.append(self.cones.cuts(ray, 1e-7, constant=0.0))

@@ -128,6 +128,9 @@ class Gurobi(Backend):
         }
         if judged:
             settings |= {"LazyConstraints": 1, "DualReductions": 0, "Symmetry": 0}
+        if judged and not task.model.integer.all():
+            # After lazy rows at its heuristics' points, 14.0 loses optima that lie in continuous variables.
+            settings["Heuristics"] = 0
         if (task.model.integer & np.isinf(task.model.lb) & np.isinf(task.model.ub)).any():
             settings["GomoryPasses"] = 0  # with free integer variables, those of 14.0 cut off optima
         if referee.wants("user_cuts"):

@@ -1,0 +1,69 @@
+"""Whether a quadratic is convex, and if so the squares that it is the sum of."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ._arrays import Floats, Ints
+from ._parts import Quadratic, QuadraticRow
+
+#: What is left of a matrix with unit diagonal counts as rounding noise below this.
+_NOISE = 1e-11
+
+
+def components(first: Ints, second: Ints) -> Iterator[Ints]:
+    """The positions of the terms in each group of terms that is connected by shared variables."""
+    variables, ends = np.unique(np.append(first, second), return_inverse=True)
+    i, j = ends[: len(first)], ends[len(first) :]
+    label = np.arange(len(variables))
+    while (label[i] != label[j]).any():
+        np.minimum.at(label, np.maximum(label[i], label[j]), np.minimum(label[i], label[j]))
+        while (label[label] != label).any():
+            label = label[label]
+    order = np.argsort(label[i], kind="stable")
+    if len(order):
+        yield from np.split(order, np.flatnonzero(np.diff(label[i][order])) + 1)
+
+
+def dense(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats]:
+    """The variables of some terms, and their symmetric matrix."""
+    variables, ends = np.unique(np.append(first, second), return_inverse=True)
+    matrix = np.zeros((len(variables), len(variables)))
+    matrix[ends[: len(first)], ends[len(first) :]] = values / 2
+    return variables, matrix + matrix.T
+
+
+def squares(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats] | None:
+    """Variables v and a matrix L of full row rank with terms ``== |L x[v]|^2``; None unless they are convex."""
+    on_diagonal = first == second
+    if (values[on_diagonal] < 0).any() or not np.isin(np.append(first, second), first[on_diagonal]).all():
+        return None
+    variables, matrix = dense(first, second, values)
+    scale = np.sqrt(matrix.diagonal())
+    matrix = matrix / scale / scale[:, None]
+    # Cholesky's method with pivoting, which stops at the rank.
+    triangle, pivots, rank, _ = lapack.dpstrf(matrix, _NOISE)
+    factor = np.triu(triangle)[:rank, np.argsort(pivots)]
+    factor[np.abs(factor) < 1e-14] = 0.0
+    if np.abs(matrix - factor.T @ factor).max() > 10 * _NOISE:
+        return None
+    return variables, factor * scale
+
+
+def is_convex(quadratic: Quadratic) -> bool:
+    """Whether the matrix is positive semidefinite."""
+    i, j, values = quadratic.first, quadratic.second, quadratic.values
+    if (i == j).all():
+        return bool((values >= 0).all())
+    return all(squares(i[part], j[part], values[part]) is not None for part in components(i, j))
+
+
+def row_is_convex(row: QuadraticRow) -> bool:
+    """Whether the row's function curves the right way for each of its limits."""
+    return (row.ub == math.inf or is_convex(row.quadratic)) and (
+        row.lb == -math.inf or is_convex(-row.quadratic)
+    )

@@ -17,6 +17,8 @@ from ._pairs import violated
 from ._pieces import no_worse, relaxation
 from ._recovery import Recovery
 
+#: Half of Procedure 2's searches fail, each at the price of its full breadth; Section 5.1 advises a limit.
+_REFINING_BREADTH = 3
 #: General disjunctive cuts in one round.
 _DISJUNCTIVE = 3
 #: Section 2.2.3: how often the bounds behind the cuts are refined, and the most tangents in between.
@@ -28,12 +30,13 @@ def preprocess(run: Run, pairs: Ints, options: Options) -> None:
     root = _Root(run, pairs)
     if not root.solve():
         return
-    if options.recovery and not run.plan.handlers and not run.plan.model.integer.any():
-        recovery = Recovery(run, pairs, options)
-        if recovery.recover() and options.refinement and run.best is not None:
-            recovery.refine(run.bound)
-        recovery.close()
     m = len(pairs)
+    if options.recovery and not run.plan.handlers and not run.plan.model.integer.any():
+        recovery = Recovery(run, pairs, options.depth)
+        breadth = m if options.breadth is None else options.breadth
+        if recovery.recover(breadth) and options.refinement and run.best is not None:
+            recovery.refine(min(breadth, _REFINING_BREADTH), run.bound)
+        recovery.close()
     for _ in range(m // 100 if options.disjunctive_rounds is None else options.disjunctive_rounds):
         if not root.add(root.disjunctive_cuts()):
             break

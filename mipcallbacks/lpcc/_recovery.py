@@ -6,15 +6,15 @@ A piece is a vector z that is True where a pair's second member is to be zero, a
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Bools, Ints
 from .._lp import LpStatus
 from .._rows import Rows
 from .._run import Run
 from ..backends._base import conditioned
-from ._options import Options
 from ._pairs import ZERO
 from ._pieces import relaxation, solve_piece
 
@@ -22,21 +22,27 @@ from ._pieces import relaxation, solve_piece
 _SEARCH_GAP = 2e-3
 
 
+class _Gap(NamedTuple):
+    """The least sum of the members that a piece sets to zero, and the flips that may lower it, best first."""
+
+    total: float
+    flips: Ints
+
+
 class Recovery:
     """Local search over pieces by their feasibility gap, within a window on the objective."""
 
-    def __init__(self, run: Run, pairs: Ints, options: Options) -> None:
+    def __init__(self, run: Run, pairs: Ints, depth: int) -> None:
         model = run.plan.model
-        self.run, self.pairs, self.depth = run, pairs, options.depth
-        self.breadth = len(pairs) if options.breadth is None else options.breadth
+        self.run, self.pairs, self.depth = run, pairs, depth
         # The last variable is the objective, so that its bounds are the window.
         self.objective = np.append(np.zeros_like(model.c), 1.0)
         rows = Rows.stack([conditioned(run.plan.rows()), Rows.of(np.append(model.c, -1.0), 0, 0)])
         self.lp = run.lp(self.objective, rows, np.append(model.lb, -math.inf), np.append(model.ub, math.inf))
         self.pieces = relaxation(run)
-        self.known: dict[bytes, tuple[float, Ints]] = {}
+        self.known: dict[bytes, _Gap] = {}
 
-    def recover(self, lower: float = -math.inf, upper: float = math.inf) -> bool:
+    def recover(self, breadth: int, lower: float = -math.inf, upper: float = math.inf) -> bool:
         """Procedure 1, for objective values from `lower` to `upper`. True if it finds a feasible piece."""
         lp, offset = self.lp, self.run.plan.model.offset
         self.known = {}
@@ -48,15 +54,15 @@ class Recovery:
         start = y >= w
         if self._succeeds(start):
             return True
-        queue = sorted((_flipped(start, i) for i in range(len(start))), key=lambda z: self._gap(z)[0])
-        return any(self._succeeds(self._descend(z)) for z in queue[: self.breadth])
+        queue = sorted((_flipped(start, i) for i in range(len(start))), key=lambda z: self._gap(z).total)
+        return any(self._succeeds(self._descend(z)) for z in queue[:breadth])
 
-    def refine(self, lower: float) -> None:
+    def refine(self, breadth: int, lower: float) -> None:
         """Procedure 2: bisect between the relaxation's value `lower` and the incumbent."""
         upper = self.run.incumbent
         while upper - lower > _SEARCH_GAP * max(abs(self.run.incumbent), 1.0):
             before = self.run.incumbent
-            if self.recover(lower, upper) and self.run.incumbent < before:
+            if self.recover(breadth, lower, upper) and self.run.incumbent < before:
                 upper = (lower + self.run.incumbent) / 2
             elif upper == before:
                 upper = (lower + upper) / 2
@@ -68,31 +74,37 @@ class Recovery:
         self.pieces.close()
 
     def _descend(self, z: Bools) -> Bools:
-        """Follow descent directions of the feasibility gap, sought among the pairs that make up the gap."""
+        """Up to `depth` passes over the pairs, each taking every flip that lowers the feasibility gap."""
         for _ in range(self.depth):
-            gap, culprits = self._gap(z)
-            neighbours = (_flipped(z, i) for i in culprits)
-            better = next((other for other in neighbours if self._gap(other)[0] < gap * (1 - 1e-9)), None)
-            if better is None:
+            start = z
+            for i in self._gap(z).flips:
+                gap, flips = self._gap(z)
+                if gap <= 2 * ZERO:
+                    return z
+                if i in flips and self._gap(_flipped(z, i)).total < gap * (1 - 1e-9):
+                    z = _flipped(z, i)
+            if z is start:
                 break
-            z = better
         return z
 
-    def _gap(self, z: Bools) -> tuple[float, Ints]:
-        """Problem (4): the least sum of the members that should vanish, and those that do not, largest first."""
+    def _gap(self, z: Bools) -> _Gap:
+        """Problem (4)."""
         key = z.tobytes()
         if key not in self.known:
             lp, zeros = self.lp, self._zeros(z)
             lp.set_objective(np.bincount(zeros, minlength=len(self.objective)) * 1.0)
             self.run.counts["feasibility gaps"] += 1
-            self.known[key] = math.inf, zeros[:0]
+            self.known[key] = _Gap(math.inf, zeros[:0])
             if lp.solve(primal=True) is LpStatus.OPTIMAL:
-                left: Floats = lp.x[zeros]
-                self.known[key] = lp.objective, np.argsort(-left)[: (left > ZERO).sum()]
+                x = lp.x
+                price = x[self._zeros(~z)] - x[zeros]
+                # A member that would stay at zero without its cost gains nothing from a flip.
+                held = np.flatnonzero(lp.reduced_costs()[zeros] < 1 - 1e-9)
+                self.known[key] = _Gap(lp.objective, held[np.argsort(price[held])])
         return self.known[key]
 
     def _succeeds(self, z: Bools) -> bool:
-        return self._gap(z)[0] <= 2 * ZERO and solve_piece(self.run, self.pieces, self._zeros(z)) is not None
+        return self._gap(z).total <= 2 * ZERO and solve_piece(self.run, self.pieces, self._zeros(z)) is not None
 
     def _zeros(self, z: Bools) -> Ints:
         return np.where(z, self.pairs[:, 1], self.pairs[:, 0])

@@ -23,8 +23,8 @@ from ._quadratics import Quadratics
 from ._relaxation import Relaxation
 from ._separation import Separator
 
-#: A half-line that starts beyond this is not split again.
-_HORIZON = 1e7
+#: A half-line that starts beyond this is not split again: LPs fail on the products out there.
+_HORIZON = 1e5
 _MOST_INTERSECTIONS = 50
 
 
@@ -41,6 +41,7 @@ class ProductHandler(Handler):
         self._last_box = b""
         #: What `pressure` divided by.
         self.scales = np.zeros(0)
+        self._horizon = np.maximum(100 * np.maximum(self.lifting.lb, -self.lifting.ub), _HORIZON)
         self._lost: int | None = None
         run.finish.append(self._explain)
 
@@ -70,7 +71,7 @@ class ProductHandler(Handler):
     def splittable(self, lb: Floats, ub: Floats) -> Bools:
         """The variables whose halves an LP solver can tell apart; no half-line beyond the horizon is one."""
         width, start = ub - lb, np.maximum(lb, -ub)
-        lost = (width == math.inf) & (start > _HORIZON)
+        lost = (width == math.inf) & (start >= self._horizon)
         if lost.any():
             self._lost = next((j for j in self.lifting.products[:, 1:].flat if lost[j]), self._lost)
         return (width > 1e-9 + 1e-10 * np.abs(np.where(start > -math.inf, start, 0.0))) & ~lost
@@ -144,13 +145,12 @@ class ProductHandler(Handler):
         factors = factors[np.isinf(ub - lb)[factors]]
         if not len(factors):
             return None
-        starts = np.maximum(np.maximum(lb, -ub), 0.0)[factors]
+        starts = (np.maximum(np.maximum(lb, -ub), 0.0) / self._horizon)[factors]
         variable = int(factors[starts.argmin()])
-        if starts.min() > _HORIZON:
+        if starts.min() >= 1:
             raise UnsupportedError(f"the relaxation is unbounded, and {self._wanting_bounds(variable)}")
-        upwards = lb[variable] >= 0
-        theta = _branching.inside(0.0, lb[variable], ub[variable])
-        theta *= 30 + abs(theta)
+        upwards, horizon = lb[variable] >= 0, self._horizon[variable]
+        theta = np.clip(10 * _branching.inside(0.0, lb[variable], ub[variable]), -horizon, horizon)
         near, far = self.halves(variable, theta, lb, ub)[:: 1 if upwards else -1]
         return [Child({variable: low[variable]}, {variable: high[variable]}) for low, high in (far, near)]
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from .._arrays import Bools, Floats
 from .._lp import Basis, LinearProgram, LpStatus
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
 from ._quadratics import Quadratics
-from ._relaxation import balanced
 
 #: The cost of a unit of violation in a row, with that row and the objective scaled to coefficients of 1.
 _PENALTY = 1e4
@@ -34,7 +33,7 @@ class LocalSearch:
     @cached_property
     def _lp(self) -> LinearProgram:
         zeros = np.zeros(self.functions.size + 2 * len(self.functions.lb))
-        return self.run.lp(zeros, balanced(self._rows), zeros, zeros)
+        return self.run.lp(zeros, conditioned(self._rows), zeros, zeros)
 
     @cached_property
     def _covers(self) -> list[Bools]:

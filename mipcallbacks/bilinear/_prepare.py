@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
+from .._convexity import row_is_convex
 from .._plan import Plan
 from .._rows import Rows
 from .._run import Run
 from ._convex import ConvexHandler
-from ._curvature import row_is_convex
 from ._options import Options
 from ._paper import PaperHandler
 from ._quadratics import quadratic_rows

@@ -8,17 +8,11 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._lp import BASIC, LpStatus
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
 from ._lifting import Lifting
 from ._propagation import FAR, Box
 from ._separation import Separator
-
-
-def balanced(rows: Rows) -> Rows:
-    """Rows whose coefficients are all small, scaled up to the LP's absolute tolerance."""
-    largest = rows.largest()
-    return rows.scaled(1 / np.where((largest > 0) & (largest < 1), largest, 1.0))
 
 
 class Relaxation:
@@ -34,7 +28,7 @@ class Relaxation:
 
     def __init__(self, run: Run, lifting: Lifting, separator: Separator) -> None:
         self.run, self.lifting, self.separator = run, lifting, separator
-        self.lp = run.lp(lifting.c, balanced(lifting.rows), lifting.lb, lifting.ub)
+        self.lp = run.lp(lifting.c, conditioned(lifting.rows), lifting.lb, lifting.ub)
         self.cuts = Rows.empty()
         self.rays: list[Floats] = []
         self._base = len(lifting.rows)
@@ -48,7 +42,7 @@ class Relaxation:
         lp.delete_rows(np.arange(self._base + len(self.cuts), before))
         batches = [self.separator.envelope(lb, ub), *([] if more is None else [more])]
         if limit < math.inf and lifting.c.any():
-            batches.append(balanced(Rows.of(lifting.c[None], ub=limit - lifting.offset)))
+            batches.append(conditioned(Rows.of(lifting.c[None], ub=limit - lifting.offset)))
         lp.add_rows(Rows.stack(batches))
         lp.set_bounds(lb, ub)
         if basis is not None and len(lp.rows) == before:
@@ -99,7 +93,7 @@ class Relaxation:
                 break
             for rows in found:
                 run.cuts[rows.kind] += len(rows)
-            lp.add_rows(balanced(Rows.stack(found)))
+            lp.add_rows(conditioned(Rows.stack(found)))
         positions = np.append(self._base + np.arange(len(self.cuts)), np.arange(first, len(lp.rows)))
         if self._solved:
             positions = positions[lp.basis().rows[positions] != BASIC]
@@ -109,10 +103,13 @@ class Relaxation:
         self._solved = False
         return proven, x
 
-    def tighten(self, lb: Floats, ub: Floats, columns: Ints, iterations: float = math.inf) -> Box | None:
+    def tighten(
+        self, lb: Floats, ub: Floats, columns: Ints, iterations: float = math.inf, *, chase: bool = True
+    ) -> Box | None:
         """Minimise and maximise each of `columns` over the loaded LP, within a number of simplex iterations.
 
-        A bound that some point met on the way attains is skipped. None means that the LP is infeasible.
+        A bound that some point met on the way attains is skipped. With `chase`, the LP's rays are cut off
+        where gradients can do that. None means that the LP is infeasible.
         """
         lp, integer = self.lp, self.lifting.integer
         lb, ub = lb.copy(), ub.copy()
@@ -130,7 +127,7 @@ class Relaxation:
                     continue
                 c = np.zeros(len(lb))
                 c[j] = sign
-                status = self._minimise(c, lb, ub)
+                status = self._minimise(c, lb, ub, chase)
                 if status is LpStatus.INFEASIBLE:
                     return None
                 if status is not LpStatus.OPTIMAL:
@@ -153,13 +150,13 @@ class Relaxation:
         self._solved = False
         return lb, ub
 
-    def _minimise(self, c: Floats, lb: Floats, ub: Floats) -> LpStatus:
+    def _minimise(self, c: Floats, lb: Floats, ub: Floats, chase: bool) -> LpStatus:
         lp = self.lp
         lp.set_objective(c)
         for _ in range(10):
             self.run.counts["tightening LPs"] += 1
             status = lp.solve(primal=True)
-            if status is not LpStatus.UNBOUNDED or (ray := lp.ray()) is None:
+            if status is not LpStatus.UNBOUNDED or not chase or (ray := lp.ray()) is None:
                 break
             found = self.separator.against_ray(np.clip(0.0, lb, ub), ray)
             if not found:

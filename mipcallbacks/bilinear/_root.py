@@ -10,21 +10,21 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._lp import LinearProgram, LpStatus
 from .._plan import Outcome, Plan
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
 from ..result import Status
-from ._curvature import Cones
+from ._cones import Cones
 from ._lifting import BOTH, Lifting
 from ._local import LocalSearch
 from ._options import Options
 from ._propagation import Box, Propagator
 from ._quadratics import Quadratics
 from ._reformulation import Reformulation, expand, mark_extreme
-from ._relaxation import Relaxation, balanced
+from ._relaxation import Relaxation
 from ._separation import Separator
 from ._strengthening import ProductMatrices, RowProducts
 
-_PASSES, _CUT_ROUNDS = 8, 30
+_PASSES, _CUT_ROUNDS, _RANDOM_STARTS, _MOST_RAYS = 8, 30, 5, 12
 #: Simplex iterations for one pass of bound tightening, times the number of nonzeros in the LP.
 _TIGHTENING_WORK = 3e7
 
@@ -68,7 +68,7 @@ class Root:
     @cached_property
     def _linear(self) -> LinearProgram:
         n = self.functions.size
-        return self.run.lp(np.zeros(n), balanced(self._rows), self.lifting.lb[:n], self.lifting.ub[:n])
+        return self.run.lp(np.zeros(n), conditioned(self._rows), self.lifting.lb[:n], self.lifting.ub[:n])
 
     def _least(self, variables: Ints, weights: Floats) -> float:
         """The least value of a linear form over the linear rows; by the bounds alone if that is not negative."""
@@ -156,15 +156,14 @@ class Root:
 
     def _strengthen(self, relaxation: Relaxation) -> None:
         run, lifting = self.run, self.lifting
-        stated = run.plan.model
         last = -math.inf
         for count in range(_PASSES):
             value, x = relaxation.strengthen(lifting.lb, lifting.ub, _CUT_ROUNDS)
             run.raise_bound(value)
             if x is not None:
                 self.separator.centre(x)
-            if self.local is not None and value < run.threshold and count < 3:
-                self.local.improve(np.zeros(len(lifting.c)) if x is None else x, stated.lb, stated.ub)
+            if value < run.threshold and count < 3:
+                self._seek_incumbent(x, _RANDOM_STARTS if count == 0 else 0)
             if value >= run.threshold:
                 return
             factors = self._factors()
@@ -180,21 +179,47 @@ class Root:
             if not ((lifting.ub - lifting.lb)[factors] < 0.9 * before).any():
                 return
 
+    def _seek_incumbent(self, x: Floats | None, random_starts: int) -> None:
+        """Search from the relaxation's point; while that fails on a continuous model, from random ones."""
+        run, lifting, model = self.run, self.lifting, self.run.plan.model
+        if self.local is None:
+            return
+        x = np.clip(0.0, lifting.lb, lifting.ub) if x is None else np.clip(x, lifting.lb, lifting.ub)
+        self.local.improve(x, model.lb, model.ub)
+        reach = 10 * np.abs(x) + 10
+        for start in range(random_starts if self.alone and not lifting.integer.any() else 0):
+            if run.best is None:
+                random = np.random.default_rng([run.options.seed, start])
+                point = random.uniform(np.maximum(lifting.lb, x - reach), np.minimum(lifting.ub, x + reach))
+                self.local.improve(point, model.lb, model.ub)
+
     def unbounded_ray(self) -> Outcome | None:
-        """A feasible ray on which the objective falls without end, if the relaxation's rays suggest one."""
-        run, n = self.run, self.functions.size
-        if not self.alone or self.relaxation is None or run.best is None or run.bound > -math.inf:
+        """A feasible ray on which the objective falls without end, if the relaxation's rays lead to one."""
+        run, n, model = self.run, self.functions.size, self.run.plan.model
+        if not self.alone or self.relaxation is None or run.bound > -math.inf:
             return None
-        model, rows = run.plan.model, self._rows
-        rays = [ray[:n] for ray in self.relaxation.rays if ray[:n].any()]
-        for ray in [*rays, sum(rays, np.zeros(n)), *(a + b for a, b in zip(rays, rays[1:])), run.best[:n]]:
-            ray = ray / max(np.abs(ray).max(), 1e-100)
-            slopes = np.append(rows.activity(ray) / np.maximum(rows.largest(), 1e-100), ray)
-            leaves = (slopes > 1e-11) & (np.append(rows.ub, model.ub) < math.inf)
-            leaves |= (slopes < -1e-11) & (np.append(rows.lb, model.lb) > -math.inf)
-            if not leaves.any() and self.functions.recedes(run.best, ray):
-                return Outcome(Status.UNBOUNDED, -math.inf, run.best, ray)
+        rays = [ray[:n] / np.abs(ray[:n]).max() for ray in self.relaxation.rays if ray[:n].any()]
+        rays = list(np.unique([*rays, *(a + b for a, b in zip(rays, rays[1:]))], axis=0)[:_MOST_RAYS])
+        for ray in [np.zeros(n), *rays]:
+            if self.local is not None and ray.any():
+                for bounds in (model.lb, model.ub):
+                    self.local.improve(
+                        np.where(np.isinf(bounds), 0.0, bounds) + 1e3 * ray, model.lb, model.ub
+                    )
+            if run.best is None:
+                continue
+            outwards = np.where(np.isinf(np.where(run.best[:n] > 0, model.ub, model.lb)), run.best[:n], 0.0)
+            for direction in [*rays, outwards]:
+                if direction.any() and self._recedes(run.best, direction / np.abs(direction).max()):
+                    return Outcome(Status.UNBOUNDED, -math.inf, run.best, direction / np.abs(direction).max())
         return None
+
+    def _recedes(self, x: Floats, ray: Floats) -> bool:
+        model, rows = self.run.plan.model, self._rows
+        slopes = np.append(rows.activity(ray) / np.maximum(rows.largest(), 1e-100), ray)
+        leaves = (slopes > 1e-11) & (np.append(rows.ub, model.ub) < math.inf)
+        leaves |= (slopes < -1e-11) & (np.append(rows.lb, model.lb) > -math.inf)
+        return not leaves.any() and self.functions.recedes(x, ray)
 
     def rows(self) -> Rows:
         """The rows that the search starts with, beyond those of the lifting."""

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Bools, Floats, Ints
 from .._rows import Rows
 from ..cuts import mccormick
-from ._curvature import Cones
+from ._cones import Cones
 from ._lifting import ABOVE, BELOW, Lifting
 from ._strengthening import ProductMatrices, RowProducts
 

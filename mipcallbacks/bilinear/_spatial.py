@@ -113,7 +113,8 @@ class SpatialHandler(ConvexHandler):
         blame = self._costs.blame(violated, x, *box, self.splittable(*box))
         columns = np.argsort(-blame, kind="stable")[: min(_TIGHTENED, np.count_nonzero(blame))]
         relaxation.load(*box, limit=self.run.cutoff)
-        tight = None if relaxation.solve() is LpStatus.INFEASIBLE else relaxation.tighten(*box, columns)
+        empty = relaxation.solve() is LpStatus.INFEASIBLE
+        tight = None if empty else relaxation.tighten(*box, columns, chase=False)
         if tight is None:
             self._tightenings.record(paid=True)
             return None

@@ -66,9 +66,9 @@ def box_qp(n: int = 20, density: float = 0.5, seed: int = 0) -> Model:
 
 
 def _random(seed: int, **sizes: int) -> np.random.Generator:
-    for name, size in sizes.items():
-        if not isinstance(size, (int, np.integer)) or size < 1:
-            raise OptionError(f"{name} must be a positive integer, not {size!r}")
+    for name, size, least in [("seed", seed, 0), *((name, size, 1) for name, size in sizes.items())]:
+        if not isinstance(size, (int, np.integer)) or size < least:
+            raise OptionError(f"{name} must be an integer of at least {least}, not {size!r}")
     return np.random.default_rng(seed)
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._arrays import Floats
@@ -50,9 +52,9 @@ def minimise(W: Floats, c: Floats, lb: Floats, ub: Floats, enough: Floats) -> tu
             rest = np.flatnonzero(~done)
             if not len(rest):
                 break
-            state = open_, y, tight, multipliers, edges, c, lb, ub, enough
+            state: tuple[Any, ...] = open_, y, tight, multipliers, edges, c, lb, ub, enough
             open_, y, tight, multipliers, edges, c, lb, ub, enough = (a.take(rest, axis=0) for a in state)
-            pivot = entering, leaving, step, shortfall, rates
+            pivot: tuple[Any, ...] = entering, leaving, step, shortfall, rates
             entering, leaving, step, shortfall, rates = (a.take(rest, axis=0) for a in pivot)
             each = each[: len(rest)]
         edge = edges[each, leaving] / rates[each, leaving, None]

@@ -22,6 +22,8 @@ from ._tangents import Constraint, Tangents
 _WORTH_A_CUT = 1e-3
 #: And only while a round of them moves the objective by this share.
 _STALLED = 1e-3
+#: The newest tangents at optima are kept, with this many entries in all.
+_MOST_KEPT = 400_000
 
 #: The objective's gradient at a point.
 Cost = Callable[[Floats], Floats]
@@ -46,10 +48,12 @@ def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Flo
     """Add a handler for `constraints`, and their tangents at the optimum of the continuous relaxation."""
     model = plan.model
     tangents = Tangents(constraints, anchor[: run.original.num_variables])
-    plan.handlers.append(TangentHandler(run, tangents, cost))
+    handler = TangentHandler(run, tangents, cost)
+    plan.handlers.append(handler)
     best = _local.minimise(run, cost(anchor), plan.rows(), model.lb, model.ub, tangents, anchor)
     if best is not None:
         run.offer(best[: run.original.num_variables])
+        handler.remember(best, model.lb, model.ub)
         plan.add_rows(tangents.touching(best))
 
 
@@ -80,7 +84,7 @@ class TangentHandler(Handler):
         self._objective = -np.inf
         self._assignments: set[bytes] = set()
         self._optimal = Rows.empty()
-        self._failures = self._pause = 0
+        self._failures = self._pause = self._rays = 0
 
     def lazy(self, node: Node) -> list[Rows]:
         z = self._point(node)
@@ -96,11 +100,20 @@ class TangentHandler(Handler):
             return []
         return [self._tangents.separate(self._point(node), _WORTH_A_CUT)[0], self._optimal]
 
-    def unbounded(self, node: Node) -> Rows | bool:
+    def unbounded(self, node: Node) -> list[Rows] | bool:
         assert node.ray is not None
         z = self._point(node)
-        cuts = self._tangents.against(z, node.ray[: len(z)])
-        return cuts if len(cuts) else True
+        self._rays += 1
+        cuts = self._tangents.against(z, node.ray[: len(z)], furthest=self._rays > 20 + 4 * len(z))
+        if not len(cuts):
+            return True
+        return [cuts, self._optimal] if self._rays == 1 else [cuts]
+
+    def remember(self, best: Floats, lb: Floats, ub: Floats) -> None:
+        """Keep the tangents at and around the optimum within some bounds, to add when they are violated."""
+        around = self._tangents.around(best, self._rows, lb, ub)
+        kept = Rows.stack([self._tangents.touching(best), around, self._optimal])
+        self._optimal = kept.select(kept.indptr[1:] <= _MOST_KEPT)
 
     def _point(self, node: Node) -> Floats:
         """The node's point within the bounds: an oracle need not be defined a tolerance beyond them."""
@@ -119,7 +132,7 @@ class TangentHandler(Handler):
         lb, ub = (np.where(integer, z, bound[:size]) for bound in (model.lb, model.ub))
         best = _local.minimise(run, self._cost(z), self._rows, lb, ub, self._tangents, z)
         if best is not None:
-            self._optimal = Rows.stack([self._tangents.touching(best), self._optimal])
+            self.remember(best, lb, ub)
         improved = best is not None and run.offer(best[: run.original.num_variables])
         self._failures = 0 if improved else self._failures + 1
         self._pause = self._failures

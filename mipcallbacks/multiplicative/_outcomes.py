@@ -53,7 +53,7 @@ class Outcomes:
         self.affine = np.array([member.affine for member in members])
         self.curved = {i: member.function(size) for i, member in enumerate(members) if not member.affine}
         self.matrix, self.constants = np.zeros((len(members), size)), np.zeros(len(members))
-        for i in np.flatnonzero(self.affine):
+        for i in np.flatnonzero(self.affine).tolist():
             factor = members[i].factor
             self.matrix[i, factor.linear.indices], self.constants[i] = factor.linear.values, factor.constant
 

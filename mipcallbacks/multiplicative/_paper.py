@@ -40,7 +40,8 @@ def _branch_and_cut(space: Space, envelope: Envelope) -> float:
     """Algorithm 2, in units of the corner. Returns the least bound of the rectangles that it dropped."""
     run, order, exponents = space.run, itertools.count(), space.outcomes.exponents
     lb, ub = np.ones(len(space.corner)), np.minimum(space.ceiling() / space.corner, 1e300)
-    rectangles, dropped = [(envelope.bound(lb, ub), next(order), lb, ub)], math.inf
+    rectangles: list[tuple[float, int, Floats, Floats]] = [(envelope.bound(lb, ub), next(order), lb, ub)]
+    dropped = math.inf
     while rectangles:
         bound, _, lb, ub = heapq.heappop(rectangles)
         run.raise_bound(min(bound, dropped, run.incumbent))
@@ -53,9 +54,9 @@ def _branch_and_cut(space: Space, envelope: Envelope) -> float:
         run.counts["bisections"] += 1
         longest = np.arange(len(lb)) == (exponents * sides).argmax()
         middle = np.sqrt(lb * ub)
-        for half in ((lb, np.where(longest, middle, ub)), (np.where(longest, middle, lb), ub)):
-            space.subproblem.recorder.rectangle(half[0] * space.corner, half[1] * space.corner)
-            heapq.heappush(rectangles, (max(bound, envelope.bound(*half)), next(order), *half))
+        for low, high in ((lb, np.where(longest, middle, ub)), (np.where(longest, middle, lb), ub)):
+            space.subproblem.recorder.rectangle(low * space.corner, high * space.corner)
+            heapq.heappush(rectangles, (max(bound, envelope.bound(low, high)), next(order), low, high))
     return dropped
 
 

@@ -12,7 +12,7 @@ from ..callbacks import Child, Handler, Node
 from ..cuts import outcome
 from ._space import Space
 
-#: At a fractional point, outcomes are split first if the secants' error is this share of the open gap.
+#: At an infeasible point, outcomes are split first if the secants' error is this share of the open gap.
 _SPATIAL_SHARE = 0.5
 
 
@@ -42,9 +42,7 @@ class SecantHandler(Handler):
         errors, stale = exponents * (np.log(y) - secants), exponents * (secants - t)
         cutoff = self._run.cutoff
         slack = cutoff - node.objective
-        values = node.x[self._integers]
-        fractional = np.abs(values - np.round(values)).max(initial=0) > 1e-6
-        if fractional and errors.sum() + stale.sum() < _SPATIAL_SHARE * min(slack, 1.0):
+        if errors.sum() + stale.sum() < _SPATIAL_SHARE * min(slack, 1.0) and self._left_to_others(node.x):
             return None
         if stale.sum() > errors.sum():
             return self._children(node, [(lb, ub)], stale, cutoff)
@@ -55,6 +53,13 @@ class SecantHandler(Handler):
         self._run.counts["bisections"] += 1
         halves = [(lb, low), (high, ub)]
         return self._children(node, halves if y[i] <= below else halves[::-1], stale, cutoff)
+
+    def _left_to_others(self, x: Floats) -> bool:
+        """Whether the solver or another handler has a reason of its own to branch."""
+        values = x[self._integers]
+        if np.abs(values - np.round(values)).max(initial=0) > 1e-6:
+            return True
+        return not self._run.alone and not self._run.verified(x)
 
     def _split(self, lb: float, ub: float, y: float, slack: float) -> tuple[float, float]:
         """Where the lower child ends and the upper one begins.

@@ -29,6 +29,8 @@ _COST = 1e3
 _SHARE = 0.3
 #: Rounds of tangents between local solves, and in all.
 _LOCAL_EVERY, _MOST_ROUNDS = 8, 2000
+#: In so few variables, tangents alone usually converge before a local solve would pay.
+_FEW = 3
 
 
 class Empty(Exception):
@@ -181,7 +183,7 @@ class Subproblem:
                 upper = self._consider(z, merit, upper)
             if stuck or (upper < math.inf and enough(lower, upper)):
                 break
-            if turn % _LOCAL_EVERY == 0:
+            if turn % _LOCAL_EVERY == (0 if self.outcomes.size > _FEW else _LOCAL_EVERY - 1):
                 local = self._local_optimum(c, merit)
                 if local is not None:
                     cuts = Rows.stack([cuts, self._tangents.touching(local)])

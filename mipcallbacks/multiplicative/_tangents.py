@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ _FIRST_STEP = 8.0
 _NOISE = 1e-9
 #: No coefficient of a tangent is much larger.
 _STEEPEST = 1e6
+#: The distance of a neighbour, relative to the point.
+_NEARBY = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,21 @@ class Tangents:
         tight = excess > -1e-3 * np.maximum(np.abs(gradients) @ np.abs(z), 1e-3)
         return _rows(z, excess[tight], gradients[tight])
 
+    def around(self, z: Floats, rows: Rows, lb: Floats, ub: Floats) -> Rows:
+        """`touching` at the neighbours of `z` along each axis that keep to `rows`, `lb` and `ub`.
+
+        An optimum's own tangents leave a whole face of the LP optimal, and the least error in them tilts
+        that face. These close it in.
+        """
+        found, slack = [], np.maximum(rows.violation(z), 0) + 1e-9
+        size = max(np.abs(z[: len(self.anchor)]).max(initial=0), 1e-3)
+        for j, step in itertools.product(range(len(self.anchor)), (-_NEARBY * size, _NEARBY * size)):
+            near = z.copy()
+            near[j] += step
+            if lb[j] <= near[j] <= ub[j] and (rows.violation(near) <= slack).all():
+                found.append(self.touching(near))
+        return Rows.stack(found)
+
     def separate(self, z: Floats, tolerance: float = TOLERANCE / _LOUDER) -> tuple[Rows, Floats | None]:
         """Tangents that cut `z` off, and which constraints it violates by how much.
 
@@ -83,9 +101,12 @@ class Tangents:
         violated = excess > tolerance * np.clip(np.abs(gradients).max(axis=1, initial=0), 1e-4, 1)
         return _rows(z, excess[violated], gradients[violated]), np.where(violated, excess, 0.0)
 
-    def against(self, z: Floats, ray: Floats) -> Rows:
-        """Tangents that exclude the ray from `z`; none if no function rises on it, as far out as 1e9."""
-        found = []
+    def against(self, z: Floats, ray: Floats, *, furthest: bool) -> Rows:
+        """The nearest tangents that exclude the ray from `z`; none if no function rises on it up to 1e9.
+
+        The `furthest` that an LP can take exclude many rays at once, but are poor cuts otherwise.
+        """
+        found: list[Rows] = []
         for step in np.append(0, 4.0 ** np.arange(16)):
             probe = z + step * ray
             excess, gradients = self.evaluate(probe)
@@ -93,8 +114,8 @@ class Tangents:
             rising = gradients @ ray > 1e-8 * largest
             steep = largest.max() > _STEEPEST
             if rising.any() and not (found and steep):
-                found[1:] = [_rows(probe, excess[rising], gradients[rising])]  # the nearest and the furthest
-            if found and steep:
+                found[1:] = [_rows(probe, excess[rising], gradients[rising])]
+            if found and (steep or not furthest):
                 break
         return Rows.stack(found)
 

@@ -50,7 +50,7 @@ def test_infeasible_and_unbounded(backend):
     model.add_convex_row(ball(), 4)
     assert mc.solve(model, backend).status == "infeasible"
     model = mc.Model([0, -1], lb=-np.inf)
-    model.add_convex_row(lambda x: (x[0] ** 2 - x[1], [2 * x[0], -1]))
+    model.add_convex_row(lambda x: (math.hypot(1, x[0]) - x[1], [x[0] / math.hypot(1, x[0]), -1]))
     assert mc.solve(model, backend).status == "unbounded"
 
 

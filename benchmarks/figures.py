@@ -17,6 +17,9 @@ from mipcallbacks import bench
 
 SCRIPTS = ("tsp", "reading", "subtrees")
 PARTS = ("import", *SCRIPTS, *SUITES)
+HEADER = """| Run | Peer | Instances | Solved | Seconds | Nodes where both solve | Speed-up |
+|---|---|---|---|---|---|---|
+"""
 
 
 def machine() -> str:
@@ -31,7 +34,8 @@ def import_time() -> str:
         subprocess.run([sys.executable, "-c", code], check=True)
         return time.perf_counter() - started
 
-    return f"import mipcallbacks, with the interpreter's start: {min(seconds('import mipcallbacks') for _ in range(5)):.2f} s\n"
+    least = min(seconds("import mipcallbacks") for _ in range(5))
+    return f"import mipcallbacks, with the interpreter's start: {least:.2f} s\n"
 
 
 def script(name: str, instances: Path | None) -> str:
@@ -86,12 +90,8 @@ def run_suite(name: str, instances: Path | None, results: Path) -> tuple[str, bo
     bench.plot_profile(records, figure.subplots()).set_title(suite.title)
     figure.savefig(results / f"{stem}.png", dpi=100)
     table = "".join(comparison(suite, records, *pair) for pair in suite.comparisons)
-    header = (
-        "| Run | Peer | Instances | Solved | Seconds | Nodes where both solve | Speed-up |\n"
-        + "|---" * 7
-        + "|\n"
-    )
-    text = f"```text\n{bench.summary(records, suite.shift)}\n```\n\n{table and header + table}\n![]({stem}.png)\n"
+    summary = bench.summary(records, suite.shift)
+    text = f"```text\n{summary}\n```\n\n{table and HEADER + table}\n![]({stem}.png)\n"
     return text, not any(record.verdict in ("wrong", "crashed") for record in records)
 
 

@@ -11,7 +11,6 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from .. import _interrupts
 from .._arrays import Floats
 from .._lp import LinearProgram
 from .._parts import Linear, Quadratic
@@ -104,7 +103,7 @@ class Gurobi(Backend):
             if referee.wants("lazy", "feasible", "user_cuts", "heuristic") and not task.model.integer.any():
                 solver.addVar(0, 0, vtype=GRB.INTEGER)  # or the callback is never asked
             self._configure(solver, task, referee)
-            solver.optimize(_Callback(solver, x, referee))
+            solver.optimize(_Callback(solver, x, referee, _takes_cuts(task)))
             return _outcome(solver, x, referee)
 
     def _configure(self, solver: gp.Model, task: Task, referee: Referee) -> None:
@@ -113,6 +112,7 @@ class Gurobi(Backend):
             "MIPGap": task.relative_gap,
             "MIPGapAbs": task.absolute_gap,
             "Seed": options.seed,
+            "GURO_PAR_NOSIGNALS": 1,  # the callback lets Python's handler see Ctrl-C
             "Threads": options.threads,
             "NodeLimit": task.node_limit,
             "TimeLimit": referee.run.remaining() if options.time_limit is not None else None,
@@ -131,8 +131,8 @@ class Gurobi(Backend):
         if judged and not task.model.integer.all():
             # After lazy rows at its heuristics' points, 14.0 loses optima that lie in continuous variables.
             settings["Heuristics"] = 0
-        if (task.model.integer & np.isinf(task.model.lb) & np.isinf(task.model.ub)).any():
-            settings["GomoryPasses"] = 0  # with free integer variables, those of 14.0 cut off optima
+        if not _takes_cuts(task):
+            settings["Cuts"] = 0
         if referee.wants("user_cuts"):
             settings["PreCrush"] = 1
         for name, value in settings.items():
@@ -145,6 +145,11 @@ class Gurobi(Backend):
                 raise OptionError(f"params: Gurobi refuses {name} = {value!r}: {error}") from None
         if options.verbose:
             solver.setParam("OutputFlag", 1)
+
+
+def _takes_cuts(task: Task) -> bool:
+    """With an integer variable that has no bound at all, cuts in 14.0, its own or ours, can lose the optimum."""
+    return not (task.model.integer & np.isinf(task.model.lb) & np.isinf(task.model.ub)).any()
 
 
 def _build(solver: gp.Model, task: Task) -> list[gp.Var]:
@@ -193,18 +198,14 @@ def _finite(value: float) -> float:
 
 
 class _Callback:
-    def __init__(self, solver: gp.Model, x: list[gp.Var], referee: Referee) -> None:
-        self.solver, self.x, self.referee = solver, x, referee
+    def __init__(self, solver: gp.Model, x: list[gp.Var], referee: Referee, takes_cuts: bool) -> None:
+        self.solver, self.x, self.referee, self.takes_cuts = solver, x, referee, takes_cuts
         self.judged = referee.wants("lazy", "feasible")
         self.at_nodes = referee.wants("user_cuts", "heuristic")
         self.steered = self.judged or self.at_nodes
-        self.first = True
 
     def __call__(self, solver: gp.Model, where: int) -> None:
         referee = self.referee
-        if self.first:
-            self.first = False
-            _interrupts.reclaim()
         if where == _WHERE.MIPSOL:
             referee.guard(self._candidate)
         elif where == _WHERE.MIPNODE and self.steered:
@@ -231,7 +232,8 @@ class _Callback:
         solver, referee = self.solver, self.referee
         if self.at_nodes and solver.cbGet(_WHERE.MIPNODE_STATUS) == GRB.OPTIMAL:
             point = Point(referee.run, np.array(solver.cbGetNodeRel(self.x)))
-            self._add(solver.cbCut, referee.cuts(point))
+            if self.takes_cuts:
+                self._add(solver.cbCut, referee.cuts(point))
             referee.heuristics(point)
         news = referee.news(_finite(solver.cbGet(_WHERE.MIPNODE_OBJBST)))
         if news is not None:

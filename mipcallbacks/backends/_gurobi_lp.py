@@ -26,6 +26,7 @@ _STATUSES = {
     GRB.CUTOFF: LpStatus.CUTOFF,
     GRB.ITERATION_LIMIT: LpStatus.LIMIT,
 }
+_QUICK_NONZEROS = 100_000
 #: Our states by the negative of Gurobi's, and Gurobi's by ours.
 _OURS = np.array([BASIC, AT_LOWER, AT_UPPER, FREE], dtype=np.int8)
 _THEIRS = np.array([-1, 0, -2, -3])
@@ -137,6 +138,8 @@ class GurobiLp(LinearProgram):
         self._set(
             Method=0 if primal else 1, Cutoff=cutoff, IterationLimit=limit, TimeLimit=self._coarse(seconds)
         )
+        # Gurobi's own Ctrl-C handler ends a long solve, but forgets a signal that a short one outruns.
+        self._set(GURO_PAR_NOSIGNALS=int(len(self.rows.values) < _QUICK_NONZEROS))
         try:
             self._solver.optimize()
         except gp.GurobiError as error:

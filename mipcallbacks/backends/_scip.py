@@ -89,6 +89,7 @@ class Scip(Backend):
             solver.setSeparating(SETTING.OFF if tuning.cuts == "off" else SETTING.AGGRESSIVE)
         settings: dict[str, Any] = {
             "misc/catchctrlc": False,
+            "presolving/maxrounds": 200,  # it can go round in circles
             "limits/gap": task.relative_gap,
             "limits/absgap": task.absolute_gap,
             "randomization/randomseedshift": options.seed,
@@ -104,7 +105,6 @@ class Scip(Backend):
         if referee.needs_branching or referee.wants("feasible"):
             # Children are made on the variables themselves, and a restart would forget their data.
             settings |= {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
-            settings["presolving/maxrounds"] = 100  # without aggregation it can go round in circles
             settings |= {"presolving/maxrestarts": 0, "estimation/restarts/restartpolicy": "n"}
         elif referee.wants("lazy", "user_cuts", "heuristic"):
             settings["presolving/donotmultaggr"] = True

@@ -81,6 +81,7 @@ class _Search:
         self.judged = referee.wants("lazy", "feasible")
         self.locked = referee.wants("lazy", "feasible", "branch")
         self.integers = np.flatnonzero(task.model.integer)
+        self.rows = self.run.plan.rows()
         self.logic = Logic(task.model)
         self.cargo: dict[int, Any] = {}
         self.current: tuple[int, Any] = (-1, None)
@@ -129,7 +130,9 @@ class _Search:
         slack = 1e-5 * (1 + np.abs(x))
         if np.abs(x).max() >= HUGE or (x < model.lb - slack).any() or (x > model.ub + slack).any():
             return False
-        return self.integral(point)
+        rows = self.rows
+        allowed = rows.reduce(np.add, np.abs(rows.values) * slack[rows.indices]) + 1e-5
+        return self.integral(point) and bool((rows.violation(x) <= allowed).all())
 
     def integral(self, point: Point) -> bool:
         values = point.x[self.integers]

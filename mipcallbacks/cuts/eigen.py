@@ -42,9 +42,9 @@ class AffineMatrix:
         self._data = data.toarray() if len(owners) * len(places) <= 4 * len(values) + 2000 else data
         self._sizes = abs(self._data)
         diagonal = r == c
-        self._diagonal = r[diagonal], owner[:-1][diagonal], np.abs(values[diagonal])
+        self._diagonal = r[diagonal], owner[:-1][diagonal], values[diagonal]
         self._floor = np.zeros(size)
-        np.maximum.at(self._floor, r[diagonal], np.minimum(1.0, self._diagonal[2]))
+        np.maximum.at(self._floor, r[diagonal], np.minimum(1.0, np.abs(values[diagonal])))
         self._floor[self._floor == 0] = 1.0
 
     def at(self, x: Floats, *, constant: float = 1.0) -> Floats:
@@ -55,11 +55,17 @@ class AffineMatrix:
         return matrix
 
     def magnitudes(self, x: Floats) -> Floats:
-        """For each diagonal entry its largest term at `x`, but no less than ``min(1, largest coefficient)``."""
-        rows, owners, sizes = self._diagonal
-        largest = self._floor.copy()
-        np.maximum.at(largest, rows, sizes * np.abs(np.append(1.0, x[self.support]))[owners])
-        return largest
+        """The size of each diagonal entry at `x`, against which its rounding errors are measured.
+
+        It is at least ``min(1, largest coefficient)``. Terms that cancel count for a thousandth, so that a
+        point cannot buy itself tolerance by being far out.
+        """
+        rows, owners, values = self._diagonal
+        terms = values * np.append(1.0, x[self.support])[owners]
+        largest = np.zeros(self.size)
+        np.maximum.at(largest, rows, np.abs(terms))
+        entries = np.abs(np.bincount(rows, terms, self.size))
+        return np.maximum(self._floor, np.clip(entries, 1e-3 * largest, largest))
 
     def cuts(self, vectors: Floats, kind: str = "eigenvector") -> Rows:
         """The cut ``v'F(x)v >= 0`` for each column v of `vectors`.

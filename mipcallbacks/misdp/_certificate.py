@@ -18,8 +18,9 @@ from .._arrays import Floats, Ints
 from ._interior import Iterate, coupled
 from ._subproblem import Subproblem
 
-#: Where a variable has no bound, its reduced cost must vanish to this share of the terms that it sums.
-_CANCELLED = 1e-8
+#: Where a variable has no bound, its reduced cost must vanish to this share of the terms that it sums,
+#: or to that share of the largest such sum. What is left is charged as if the variable had grown threefold.
+_CANCELLED, _NEGLIGIBLE = 1e-8, 1e-9
 
 
 class Certifier:
@@ -67,7 +68,7 @@ class Certifier:
         terms = self._sizes @ np.abs(z) + np.abs(c)
         if self.problem.across is not None:
             terms = terms + np.abs(self.problem.across) @ (terms @ np.abs(self.problem.across))
-        return _CANCELLED * terms + 1e-14 * terms.max(initial=0)
+        return _CANCELLED * terms + _NEGLIGIBLE * terms.max(initial=0)
 
     def best_bound(self, z: Floats, y: Floats) -> tuple[float, Floats]:
         """A lower bound on the objective, and the multipliers that prove it: z, which is in the cone, or a part.
@@ -95,7 +96,11 @@ class Certifier:
     def _value(self, z: Floats, y: Floats, c: Floats | float) -> float:
         level, r = self.affine(z, c)
         terms = self.least(r, y, self.allowance(z, c))
-        return float(level + terms.sum() - 1e-14 * (np.abs(terms).sum() + np.abs(self._constant) @ np.abs(z)))
+        size = np.abs(terms).sum() + np.abs(self._constant) @ np.abs(z)
+        # A charge that matters is no rounding error: the variable may be on its way to infinity.
+        if self._open and -terms[np.where(r > 0, self._no_lower, self._no_upper)].sum() > 1e-4 * size + 1e-9:
+            return -math.inf
+        return float(level + terms.sum() - 1e-14 * size)
 
     def _cleaned(self, z: Floats) -> Floats:
         """z with its negligible multipliers, rows and columns set to zero, which keeps it in the cone.

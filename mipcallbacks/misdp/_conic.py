@@ -68,8 +68,7 @@ class Conic:
         self.in_matrix: Bools = np.bincount(variables, minlength=m + 1)[:m] > 0
 
         rows = Rows(rows.indptr, rows.indices, rows.values * self.scale[rows.indices], rows.lb, rows.ub)
-        rows = rows.select(rows.lengths > 0)
-        self.linear = _merged(rows.scaled(1 / rows.largest()), m)
+        self.linear = joined(rows, m)
         used = self.in_matrix | self.integer | (self.c != 0) | (np.bincount(rows.indices, minlength=m) > 0)
         idle = np.clip(0.0, model.lb, model.ub)
         #: The scaled bounds; a continuous variable on which nothing depends is fixed.
@@ -204,19 +203,21 @@ def _equilibrate(model: Model, rows: Rows, psd: PsdBlock, variables: Ints) -> tu
     return 2.0 ** np.round(np.log2(scale[:m])), congruence
 
 
-def _merged(rows: Rows, m: int) -> Rows:
-    """`rows` with parallel ones joined, so that an equation written as two inequalities shows as one."""
+def joined(rows: Rows, m: int) -> Rows:
+    """`rows` scaled, and parallel ones joined so that an equation written as two inequalities shows as one."""
+    rows = rows.merged() if len(rows) else rows
+    rows = rows.select(rows.lengths > 0)
     if not len(rows):
         return rows
-    rows = rows.merged()
+    rows = rows.scaled(1 / rows.largest())
     sign = np.sign(rows.values[rows.indptr[:-1]])
     values = rows.values * np.repeat(sign, rows.lengths)
     lb, ub = np.where(sign > 0, rows.lb, -rows.ub), np.where(sign > 0, rows.ub, -rows.lb)
     probes = np.random.default_rng(0).uniform(1, 2, (2, m))
     first, second = (np.round(rows.reduce(np.add, values * probe[rows.indices]), 11) for probe in probes)
     _, kept, twin = np.unique(first + 1j * second, return_index=True, return_inverse=True)
-    joined = Rows(rows.indptr, rows.indices, values, lb, ub).select(kept)
-    np.maximum.at(joined.lb, twin, lb)
-    np.minimum.at(joined.ub, twin, ub)
-    joined.ub = np.where(np.abs(joined.ub - joined.lb) <= 1e-12, joined.lb, joined.ub)
-    return joined
+    result = Rows(rows.indptr, rows.indices, values, lb, ub).select(kept)
+    np.maximum.at(result.lb, twin, lb)
+    np.minimum.at(result.ub, twin, ub)
+    result.ub = np.where(np.abs(result.ub - result.lb) <= 1e-12, result.lb, result.ub)
+    return result

@@ -64,7 +64,7 @@ def iterates(problem: Subproblem, start: Start | None = None) -> Iterator[Iterat
     constant = problem.constant + SHIFT * problem.identity
     degree = max(1.0, problem.identity.sum())
     y, s, z = _cold(problem) if start is None else _warm(problem, start)
-    schur, stalls = None, 0
+    schur, stalls, noise = None, 0, 1e-11 * np.abs(c).max(initial=0)
     try:
         for _ in range(_ITERATIONS):
             factors, roots = [], []
@@ -96,12 +96,20 @@ def iterates(problem: Subproblem, start: Start | None = None) -> Iterator[Iterat
             dy = solve(At @ (target - pull) - c)
             ds = residual + A @ dy
             dz = target - z - coupled(problem, z, ds, inverse)
+            # Near the end, rounding errors in the Schur complement spoil A'z = c; one refinement mends that.
+            error = At @ (z + dz) - c
+            if np.abs(error if problem.along is None else error @ problem.along).max(initial=0) > noise:
+                more = solve(error)
+                moved = A @ more
+                dy, ds, dz = dy + more, ds + moved, dz - coupled(problem, z, moved, inverse)
             care = 0.9 + 0.09 * min(primal, dual)
             primal = min(1.0, care * reach(problem, s, ds, S_roots))
             dual = min(1.0, care * reach(problem, z, dz, roots))
             stalls = stalls + 1 if max(primal, dual) < 1e-2 else 0
             if stalls > 3:
                 return
+            if min(primal, dual) < 0.5:
+                primal, dual = _inside(problem, s, ds, primal), _inside(problem, z, dz, dual)
             y, s, z = y + primal * dy, s + primal * ds, z + dual * dz
     except np.linalg.LinAlgError:
         return
@@ -129,6 +137,19 @@ def reach(problem: Subproblem, v: Floats, step: Floats, roots: list[Floats]) -> 
         else:
             least = min(least, float(np.linalg.eigvalsh(scaled).min()))
     return 1 / max(-least, 1e-12)
+
+
+def _inside(problem: Subproblem, v: Floats, step: Floats, length: float) -> float:
+    """`length`, shortened until rounding errors leave the new point inside the cone."""
+    for _ in range(4):
+        try:
+            for X in problem.blocks(v + length * step):
+                np.linalg.cholesky(X)
+        except np.linalg.LinAlgError:
+            length /= 2
+        else:
+            break
+    return length
 
 
 def _cholesky(X: Floats) -> tuple[Floats, Floats]:

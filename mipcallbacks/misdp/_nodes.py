@@ -14,11 +14,13 @@ from ._relaxation import Relaxation, Solution
 from ._rounding import WHOLE, Rounder
 
 #: A child starts from the iterate whose gap is this many times the parent's distance from the cutoff.
-_WARMTH = 1.0
+_WARMTH = 3.0
 #: The share of all iterations that rounding may take once there is an incumbent.
 _ROUNDING_SHARE = 0.1
 #: Probing uses the iterates whose gap is these multiples of the distance from the cutoff.
-_ROOT_PROBES, _NODE_PROBES = (10.0, 2.0, 0.3), (1.0,)
+_ROOT_PROBES, _NODE_PROBES = (10.0, 2.0, 0.3), (3.0,)
+#: Below the root, only this many of the most fractional variables are probed.
+_NODE_PROBED = 20
 _LEAST_MOVE = 1e-3
 _NEAREST = 0.01
 
@@ -204,8 +206,10 @@ class Brancher:
         path = [at for at in solution.path if at.solve is not None]
         if self._probing and path:
             integer &= lb[free] < ub[free]
-            which = np.flatnonzero(integer if root else integer & (np.abs(y - np.round(y)) > 1e-3))
-            which = which[: max(1, 4_000_000 // len(problem.constant))]
+            doubt = np.abs(y - np.round(y))
+            which = np.flatnonzero(integer if root else integer & (doubt > 1e-3))
+            most = max(1, 4_000_000 // (len(problem.constant) + 5 * len(y))) if root else _NODE_PROBED
+            which = which[np.argsort(-doubt[which], kind="stable")[:most]]
             split = np.clip(np.floor(y[which]), problem.lower[which], problem.upper[which] - 1)
             gap = min(cutoff - solution.bound, max(abs(solution.bound), 0.01))
             degree = problem.identity.sum()

@@ -19,7 +19,6 @@ from ._nodes import Brancher, Region
 from ._options import Options
 from ._paper import prepare_paper
 from ._presolve import Expressions
-from ._propagate import Propagator
 from ._relaxation import Relaxation, iteration_cost
 from ._separate import Separator
 from ._steering import Steering
@@ -46,7 +45,7 @@ def prepare(run: Run, plan: Plan) -> None:
     if options.supports and len(blocks) == 1:
         supports = Supports.find(run, model, blocks[0])
         if supports is not None:
-            run.raise_bound(supports.bound(model.lb, model.ub))
+            supports.search()
     if options.sdp != "off" and run.bound < run.threshold:
         steering = _solve_root(run, plan, separator, blocks, entries)
         if steering is not None:
@@ -93,7 +92,8 @@ def _solve_root(
 ) -> Steering | None:
     """Solve the root's SDP and put what it proves in the plan; a handler if the nodes are to have SDPs too."""
     model, options, cones = plan.model, separator.options, separator.cones
-    clauses = _clauses(plan, entries) if options.presolve else Rows.empty()
+    box = _presolve.implied_box(plan)
+    clauses = Rows.stack([each.clauses(*box, model.integer) for each in entries if options.presolve])
     conic = Conic(model, Diagonal.of(blocks, cones.blocks() if cones else None), clauses)
     cost = iteration_cost(conic, int((conic.lb < conic.ub).sum()))
     if cost == math.inf:
@@ -121,12 +121,6 @@ def _solve_root(
     if continuous and (integer & movable).any() and affordable:
         separator.relaxation, separator.box = relaxation, (root.lb, root.ub)
     return None
-
-
-def _clauses(plan: Plan, entries: list[Expressions]) -> Rows:
-    model, rows = plan.model, plan.rows()
-    box = Propagator(rows.select(rows.lengths == 1), model.integer).tighten(model.lb, model.ub)
-    return Rows.stack([each.clauses(*box, model.integer) for each in entries] if box else [])
 
 
 def _is_curved(conic: Conic, root: Region) -> bool:

@@ -69,9 +69,9 @@ class Expressions:
         low, high = rows.reduce(np.add, np.minimum(*ends)), rows.reduce(np.add, np.maximum(*ends))
         return low + self.constant, high + self.constant
 
-    def minor_limits(self, model: Model) -> Rows:
+    def minor_limits(self, lb: Floats, ub: Floats) -> Rows:
         """Limits on single entries from ``F_ij^2 <= F_ii F_jj`` and the ranges of the other two."""
-        low, high = self.ranges(model.lb, model.ub)
+        low, high = self.ranges(lb, ub)
         n, top = self.size, np.maximum(high[: self.size], 0.0)
         with np.errstate(invalid="ignore"):
             reach = np.sqrt(np.where((top[self.i] == 0) | (top[self.j] == 0), 0.0, top[self.i] * top[self.j]))
@@ -161,6 +161,12 @@ def impose(plan: Plan, rows: Rows) -> None:
     plan.add_rows(rest.scaled(1 / np.where(largest > 0, np.minimum(1.0, largest), 1.0)))
 
 
+def implied_box(plan: Plan) -> tuple[Floats, Floats]:
+    """The bounds as the linear rows tighten them."""
+    model = plan.model
+    return Propagator(plan.rows(), model.integer).tighten(model.lb, model.ub) or (model.lb, model.ub)
+
+
 def fix_dominated(model: Model) -> None:
     """Fix each variable that can go to a bound at no cost, helping every row and diagonal that it is in."""
     rows = Rows.of(model.A, model.row_lb, model.row_ub)
@@ -183,7 +189,7 @@ def tighten_by_minors(plan: Plan, blocks: list[Expressions]) -> None:
     """Add the bounds and the covering rows that the minors give."""
     model = plan.model
     for _ in range(2):
-        limits = Rows.stack([block.minor_limits(model) for block in blocks])
+        limits = Rows.stack([block.minor_limits(*implied_box(plan)) for block in blocks])
         if not len(limits):
             break
         impose(plan, limits.select(limits.lengths == 1))

@@ -191,6 +191,8 @@ class Relaxation:
         """
         if solution.certifier is None or solution.z is None or not np.isfinite(solution.z).all():
             return None
+        if solution.bound == -math.inf and solution.path and np.abs(solution.path[-1].y).max() > 1e9:
+            return None  # so far out, a cut has coefficients that a solver takes for zero
         problem = solution.certifier.problem
         spectra = [np.linalg.eigh(Z) for Z in problem.blocks(solution.z)]
         if not spectra:

@@ -14,8 +14,10 @@ from ._cones import Cones
 from ._options import Options
 from ._relaxation import Relaxation, Solution
 
+#: A fractional point is cut off only if it is violated by this much.
+_DEEP = 1e-3
 
-TIGHT=1;ONCE=1;DEEP=1e-3
+
 def affine(block: PsdBlock) -> AffineMatrix:
     return AffineMatrix(block.size, block.variables, block.rows, block.columns, block.values)
 
@@ -33,6 +35,7 @@ class Separator(Handler):
         self.relaxation: Relaxation | None = None
         self.box = run.plan.model.lb, run.plan.model.ub
         self._seen: set[bytes] = set()
+        self._last_node = b""
 
     def violated(self, x: Floats, tolerance: float = TOLERANCE / 2) -> list[Rows]:
         """Cuts that separate x; none if it satisfies every block and cone."""
@@ -58,12 +61,13 @@ class Separator(Handler):
         return [self.tightened(rows) for rows in cuts]
 
     def user_cuts(self, node: Node) -> Cuts:
-        if ONCE:
-            key = (node.depth, node.lb.tobytes(), node.ub.tobytes()) if node.depth else None
-            if key and key == self.last: return None
-            self.last = key
-        return [self.tightened(rows) for rows in self.violated(node.x, DEEP)]
-    last=None
+        """One round at each node below the root, where the solver tells nodes apart: more only swell the LP."""
+        if node.depth:
+            here = node.lb.tobytes() + node.ub.tobytes()
+            if here == self._last_node:
+                return None
+            self._last_node = here
+        return [self.tightened(rows) for rows in self.violated(node.x, _DEEP)]
 
     def tightened(self, rows: Rows) -> Rows:
         """The cuts ``a'x >= b`` with smaller coefficients for integers, where one step would satisfy them.
@@ -71,7 +75,6 @@ class Separator(Handler):
         If the left side falls short of b by at most d over the box, a step of an integer variable from its
         worst bound needs to count for no more than d.
         """
-        if not TIGHT: return rows
         model, j = self.run.plan.model, rows.indices
         worst = np.where(rows.values > 0, model.lb[j], model.ub[j])
         terms = rows.values * worst

@@ -36,7 +36,11 @@ class Steering(Handler):
         return self._separator.violated(node.x) if node.data is _BY_CUTS else None
 
     def feasible(self, node: Node) -> bool:
-        return node.data is _BY_CUTS or not self._separator.violated(node.x)
+        if node.data is _BY_CUTS:
+            return True
+        # Most points of the LP lie far below the SDP's bound, and need no eigenvalues to be refused.
+        bound = (node.data[0] if node.data else self._root).bound
+        return node.objective >= bound - 1e-3 * abs(bound) and not self._separator.violated(node.x)
 
     def unbounded(self, node: Node) -> Cuts | bool:
         return self._separator.unbounded(node)

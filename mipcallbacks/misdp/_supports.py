@@ -2,14 +2,15 @@
 
 The structure: minimise ``<C, X>`` over PSD X with a fixed weighted trace, where a binary z_j at 0 forces
 ``X_jj = 0`` and at most k of them are 1. With z fixed, the SDP is the least eigenvalue of a principal
-submatrix of C. So the least over all supports that a node still allows bounds it, whatever other rows there
-are. The SDP relaxation of such a model is weak, and a small eigenvalue costs a thousandth of an SDP.
+submatrix of C. So the least over all supports is a bound, whatever other rows there are. The SDP relaxation
+of such a model is weak, while a support can be ruled out in a few dozen arithmetic operations.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,10 +19,11 @@ from .._parts import PsdBlock
 from .._rows import Rows
 from .._run import Run
 from ..model import Model
+from ._conic import joined
 
-#: The most matrix entries that one node may look at: at first, and once a best support has been refused.
-_BUDGET, _SMALL_BUDGET = 25_000_000, 50_000
-_CHUNK = 200_000
+#: The most work, in supports screened; eliminating their common part counts as `_PREFIX` more.
+_BUDGET, _PREFIX = 5e8, 200
+_CHUNK = 100_000
 
 
 class Supports:
@@ -31,7 +33,7 @@ class Supports:
         self, run: Run, model: Model, block: PsdBlock, units: Floats, switches: Ints, k: int
     ) -> None:
         self._run, self._block, self._units, self._switches, self._k = run, block, units, switches, k
-        self._offset, self._budget = model.offset, _BUDGET
+        self._model, self._least = model, math.inf
         half = np.zeros((block.size, block.size))
         half[block.rows, block.columns] = model.c[block.variables] * units / 2
         self._C = half + half.T
@@ -47,7 +49,7 @@ class Supports:
         on = block.rows == block.columns
         position, factor = np.full(model.num_variables, -1), np.ones(model.num_variables)
         position[variables[on]], factor[variables] = block.rows[on], block.values
-        rows = Rows.of(model.A, model.row_lb, model.row_ub)
+        rows = joined(Rows.of(model.A, model.row_lb, model.row_ub), model.num_variables)
         rows.values = rows.values / factor[rows.indices]
         weights, switches = _trace(rows, position, n), _switches(rows, position, n, model)
         k = None if switches is None else _cardinality(rows, switches)
@@ -56,43 +58,74 @@ class Supports:
         units = 1 / (block.values * np.sqrt(weights[block.rows] * weights[block.columns]))
         return cls(run, model, block, units, switches, k)
 
-    def bound(self, lb: Floats, ub: Floats) -> float:
-        """A bound over the box, or -inf if it allows too many supports. Offers the best support's point."""
-        lower, upper = lb[self._switches], ub[self._switches]
-        chosen, open_ = np.flatnonzero(lower > 0.5), np.flatnonzero((lower < 0.5) & (upper > 0.5))
+    def search(self) -> None:
+        """Offer the best support's point and prove its value as a bound, unless there are too many."""
+        usable = np.flatnonzero(self._model.ub[self._switches] > 0.5)
         # By interlacing a larger support is never worse, so only the largest ones matter.
-        more = min(self._k - len(chosen), len(open_))
-        size = len(chosen) + more
-        if more < 0 or not size:
-            return math.inf
-        left = math.comb(len(open_), more)
-        if left * size**2 > self._budget:
-            return -math.inf
-        picks = itertools.chain.from_iterable(itertools.combinations(open_.tolist(), more))
-        least = math.inf
-        while left:
-            self._run.remaining()
-            count = min(left, max(1, _CHUNK // size**2))
-            left -= count
-            added = np.fromiter(picks, np.int64, count * more).reshape(count, more)
-            supports = np.hstack([np.tile(chosen, (count, 1)), added])
-            values = np.linalg.eigvalsh(self._C[supports[:, :, None], supports[:, None, :]])[:, 0]
-            self._run.counts["supports"] += count
-            if values.min() < least:
-                least = float(values.min())
-                if least + self._offset < self._run.incumbent:
-                    self._offer(supports[values.argmin()], lb, ub)
-        if least + self._offset < self._run.cutoff:
-            self._budget = _SMALL_BUDGET
-        return least + self._offset
+        n, k = len(usable), min(self._k, len(usable))
+        if not k:
+            return
+        C = self._C[np.ix_(usable, usable)]
+        self._run.raise_bound(self._model.offset + float(np.linalg.eigvalsh(C)[0]))
+        if k == 1:
+            self._evaluate(usable[:, None])
+        elif math.comb(n, k) + _PREFIX * math.comb(n - 2, k - 2) > _BUDGET:
+            return
+        else:
+            for prefixes, first in _prefixes(n, k - 2):
+                self._run.remaining()
+                self._run.counts["supports"] += len(prefixes) * math.comb(n - first, 2)
+                self._evaluate(usable[self._promising(C, prefixes, first)])
+        self._run.raise_bound(self._model.offset + self._least)
 
-    def _offer(self, support: Ints, lb: Floats, ub: Floats) -> None:
+    def _promising(self, C: Floats, prefixes: Ints, first: int) -> Ints:
+        """The supports, each a prefix and two indices from `first` on, that may beat the least value so far.
+
+        One cannot if ``C - least * I`` is positive definite on it. Eliminating the prefix from that matrix
+        leaves a 2 x 2 minor to check for each pair.
+        """
+        count, size = prefixes.shape
+        rest = np.arange(first, len(C))
+        cleared = np.zeros((count, len(rest), len(rest)), dtype=bool)
+        if self._least < math.inf:
+            T = C - self._least * np.eye(len(C))
+            lines = np.concatenate([T[prefixes[:, :, None], prefixes[:, None, :]], T[prefixes, first:]], 2)
+            sound = np.ones(count, dtype=bool)
+            for p in range(size):
+                sound &= lines[:, p, p] > 1e-6 * np.abs(T).max()
+                lines[:, p] /= np.sqrt(np.where(sound, lines[:, p, p], np.inf))[:, None]
+                lines[:, p + 1 :] -= lines[:, p, p + 1 : size, None] * lines[:, p, None, :]
+            G = T[first:, first:] - lines[:, :, size:].swapaxes(1, 2) @ lines[:, :, size:]
+            roots = np.sqrt(np.maximum(np.diagonal(G, axis1=1, axis2=2), 0.0)) * sound[:, None]
+            cleared = np.abs(G) < roots[:, :, None] * roots[:, None, :]
+        which, i, j = np.nonzero(~cleared & (rest[:, None] < rest))
+        return np.column_stack([prefixes[which], rest[i], rest[j]])
+
+    def _evaluate(self, supports: Ints) -> None:
+        values = np.linalg.eigvalsh(self._C[supports[:, :, None], supports[:, None, :]])[:, 0]
+        if values.min(initial=math.inf) >= self._least:
+            return
+        self._least, support = float(values.min()), supports[values.argmin()]
         vector = np.zeros(len(self._C))
         vector[support] = np.linalg.eigh(self._C[np.ix_(support, support)])[1][:, 0]
-        x = np.clip(0.0, lb, ub)
+        x = np.clip(0.0, self._model.lb, self._model.ub)
         x[self._switches[support]] = 1.0
         x[self._block.variables] = self._units * vector[self._block.rows] * vector[self._block.columns]
         self._run.offer(x)
+
+
+def _prefixes(n: int, size: int) -> Iterator[tuple[Ints, int]]:
+    """All ascending tuples of `size` indices that leave two more below n, in batches that end alike.
+
+    Each batch comes with the first index that may follow.
+    """
+    if not size:
+        yield np.zeros((1, 0), dtype=np.int64), 0
+        return
+    for last in range(size - 1, n - 2):
+        heads = itertools.combinations(range(last), size - 1)
+        while batch := list(itertools.islice(heads, 1 + _CHUNK // (n - last + size) ** 2)):
+            yield np.column_stack([np.array(batch, dtype=np.int64), np.full(len(batch), last)]), last + 1
 
 
 def _trace(rows: Rows, position: Ints, n: int) -> Floats | None:

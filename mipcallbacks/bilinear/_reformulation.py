@@ -172,18 +172,15 @@ class Reformulation:
         return float(lead / max(min(abs(lead), _LARGEST_FORM / max(reach, 1e-9)), 1.0))
 
     def _link(self) -> None:
-        """Where the terms of a factorised block exist anyway, say that both forms of it agree."""
-        lifting = self.lifting
+        """Where a third of the terms of a factorised block exist anyway, say that both forms of it agree."""
+        lifting, stated = self.lifting, set(self.lifting.known)
         for block, squares in self._links:
             pairs = list(zip(block.first.tolist(), block.second.tolist()))
-            if all(pair in lifting.known for pair in pairs):
+            if 3 * len(stated.intersection(pairs)) >= len(pairs):
                 entries: dict[int, float] = defaultdict(float)
                 terms = [*zip(pairs, block.values.tolist()), *(((y, y), -w) for y, w in squares.items())]
                 for pair, value in terms:
-                    if pair in lifting.known:
-                        entries[lifting.column(lifting.product(*pair, 0, BOTH))] += value
-                    else:
-                        entries[pair[0]] += value
+                    entries[lifting.column(lifting.product(*pair, 0, BOTH))] += value
                 lifting.add_row(entries, 0.0, 0.0)
 
 

@@ -89,7 +89,7 @@ def _disjunctions(
     if square:
         return [[[(p, p)]]] if below else [[[(x_range[0], p), (p, x_range[1])]]]
     on_x, on_y = [(p, b) for b in y_range], [(a, q) for a in x_range]
-    first, second = zip(on_x, on_y[::-1] if not below else on_y)
+    first, second = zip(on_x, on_y[::-1] if below else on_y)
     return [[on_x, on_y], [[(p, q), one, other] for one in first for other in second]]
 
 

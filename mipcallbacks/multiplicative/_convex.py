@@ -24,6 +24,8 @@ _WORTH_A_CUT = 1e-3
 _STALLED = 1e-3
 #: The newest tangents at optima are kept, with this many entries in all.
 _MOST_KEPT = 400_000
+#: An optimum is closed in from this near, relative to its size; or from afar, if its integers are relaxed.
+_NEAR, _FAR = 2e-4, 0.3
 
 #: The objective's gradient at a point.
 Cost = Callable[[Floats], Floats]
@@ -54,7 +56,10 @@ def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Flo
     if best is not None:
         run.offer(best[: run.original.num_variables])
         handler.remember(best, model.lb, model.ub)
-        plan.add_rows(tangents.touching(best))
+        # Free variables that no rows hold in place make LP solvers fail, and even prune wrongly.
+        free = (model.lb == -np.inf) & (model.ub == np.inf)
+        lb, ub = np.where(free, model.lb, best), np.where(free, model.ub, best)
+        plan.add_rows(Rows.stack([tangents.touching(best), tangents.around(best, plan.rows(), lb, ub, _FAR)]))
 
 
 def linear_point(run: Run, model: Model) -> Floats | None:
@@ -97,7 +102,7 @@ class TangentHandler(Handler):
     def user_cuts(self, node: Node) -> list[Rows]:
         before, self._objective = self._objective, node.objective
         if abs(self._objective - before) <= _STALLED * max(abs(self._objective), 1e-2):
-            return []
+            return [self._optimal]
         return [self._tangents.separate(self._point(node), _WORTH_A_CUT)[0], self._optimal]
 
     def unbounded(self, node: Node) -> list[Rows] | bool:
@@ -111,7 +116,8 @@ class TangentHandler(Handler):
 
     def remember(self, best: Floats, lb: Floats, ub: Floats) -> None:
         """Keep the tangents at and around the optimum within some bounds, to add when they are violated."""
-        around = self._tangents.around(best, self._rows, lb, ub)
+        fixed = (lb == ub)[self._run.plan.model.integer[: len(lb)]].all()
+        around = self._tangents.around(best, self._rows, lb, ub, _NEAR if fixed else _FAR)
         kept = Rows.stack([self._tangents.touching(best), around, self._optimal])
         self._optimal = kept.select(kept.indptr[1:] <= _MOST_KEPT)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from .._parts import ConvexRow, QuadraticRow
 from .._rows import Rows
 from .._run import TOLERANCE
@@ -22,8 +22,6 @@ _FIRST_STEP = 8.0
 _NOISE = 1e-9
 #: No coefficient of a tangent is much larger.
 _STEEPEST = 1e6
-#: The distance of a neighbour, relative to the point.
-_NEARBY = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,22 +68,24 @@ class Tangents:
     def touching(self, z: Floats) -> Rows:
         """The tangents at `z` of the constraints that are tight there, or nearly."""
         excess, gradients = self.evaluate(z)
-        tight = excess > -1e-3 * np.maximum(np.abs(gradients) @ np.abs(z), 1e-3)
+        tight = _tight(z, excess, gradients)
         return _rows(z, excess[tight], gradients[tight])
 
-    def around(self, z: Floats, rows: Rows, lb: Floats, ub: Floats) -> Rows:
-        """`touching` at the neighbours of `z` along each axis that keep to `rows`, `lb` and `ub`.
+    def around(self, z: Floats, rows: Rows, lb: Floats, ub: Floats, share: float) -> Rows:
+        """`touching` at `share` of its size from `z`, along each axis, where `rows`, `lb` and `ub` hold.
 
         An optimum's own tangents leave a whole face of the LP optimal, and the least error in them tilts
         that face. These close it in.
         """
         found, slack = [], np.maximum(rows.violation(z), 0) + 1e-9
-        size = max(np.abs(z[: len(self.anchor)]).max(initial=0), 1e-3)
-        for j, step in itertools.product(range(len(self.anchor)), (-_NEARBY * size, _NEARBY * size)):
+        tight = _tight(z, *self.evaluate(z))
+        size = min(max(np.abs(z[: len(self.anchor)]).max(initial=0), 1e-3), _FIRST_STEP / share)
+        for j, step in itertools.product(range(len(self.anchor)), (-share * size, share * size)):
             near = z.copy()
             near[j] += step
             if lb[j] <= near[j] <= ub[j] and (rows.violation(near) <= slack).all():
-                found.append(self.touching(near))
+                excess, gradients = self.evaluate(near)
+                found.append(_rows(near, excess[tight], gradients[tight]))
         return Rows.stack(found)
 
     def separate(self, z: Floats, tolerance: float = TOLERANCE / _LOUDER) -> tuple[Rows, Floats | None]:
@@ -131,6 +131,10 @@ class Tangents:
                 return _rows(probe, excess[beyond], gradients[beyond])
             step *= 4
         return None
+
+
+def _tight(z: Floats, excess: Floats, gradients: Floats) -> Bools:
+    return excess > -1e-3 * np.maximum(np.abs(gradients) @ np.abs(z), 1e-3)  # type: ignore[no-any-return]
 
 
 def _rows(z: Floats, excess: Floats, gradients: Floats) -> Rows:

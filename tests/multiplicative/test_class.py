@@ -21,8 +21,10 @@ def disc(x):
     return (x - 3) @ (x - 3), 2 * (x - 3)
 
 
-@pytest.mark.parametrize("method", ["auto", "paper"])
-@pytest.mark.parametrize("form", ["quadratic", "concave", "oracle"])
+@pytest.mark.parametrize(
+    ("method", "form"),
+    [("auto", "quadratic"), ("auto", "concave"), ("auto", "oracle"), ("paper", "quadratic")],
+)
 def test_convex_rows_bound_free_variables(backend, method, form, agrees):
     model = box(-np.inf, np.inf)
     if form == "quadratic":

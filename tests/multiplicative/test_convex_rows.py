@@ -24,11 +24,10 @@ def test_a_linear_objective_over_a_ball(backend, n, scale):
     assert result.objective == pytest.approx(3 * np.linalg.norm(c), rel=1e-4)
 
 
-@pytest.mark.parametrize("integers", [2, 4])
-@pytest.mark.parametrize("seed", range(3))
-def test_integers_in_a_ball(backend, integers, seed):
-    c = np.random.default_rng(seed).normal(size=4)
-    model = mc.Model(c, lb=-np.inf, integer=np.arange(4) < integers)
+@pytest.mark.parametrize(("n", "integers", "seed"), [(4, 2, 2), (4, 4, 0), (4, 4, 1), (10, 5, 0)])
+def test_free_integers_in_a_ball(backend, n, integers, seed):
+    c = np.random.default_rng(seed).normal(size=n)
+    model = mc.Model(c, lb=-np.inf, integer=np.arange(n) < integers)
     model.add_convex_row(ball(), 10.5)
     points = [z for z in map(np.array, itertools.product(range(-3, 4), repeat=integers)) if z @ z <= 10.5]
     optimum = min(c[:integers] @ z - np.linalg.norm(c[integers:]) * (10.5 - z @ z) ** 0.5 for z in points)

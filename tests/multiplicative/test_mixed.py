@@ -79,6 +79,14 @@ def test_with_a_follower(backend, agrees):
     agrees(mc.solve_multiplicative(FACTORS, model, backend=backend), 6)
 
 
+def test_a_complementarity_gets_its_branch_before_the_secants_are_exact(backend, agrees):
+    A = [[0, 5, 5], [0, 0, -3], [-5, -3, -2], [3, 0, -4]]
+    model = mc.Model([0, 0, 0], A, [-14, -np.inf, -5, 8], [np.inf, 9, -1, 13], [0, 0, -2], [5, 5, 0])
+    model.set_follower([1, 2], [3], [3, 2])
+    factors = [([0, -1, 0], 5.5), ([0, -2, -3], 14), ([2, 0, 2], 8)]
+    agrees(mc.solve_multiplicative(factors, model, backend=backend, node_limit=100), 660)
+
+
 def test_callbacks_see_the_product_and_not_its_logarithm(backend):
     seen = []
     model = generators.product_cover(12, 3, 2)

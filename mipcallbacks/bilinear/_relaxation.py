@@ -81,6 +81,7 @@ class Relaxation:
                 if stalled or len(values) > rounds or values[-1] >= run.cutoff:
                     break
                 found = separator.convex_cuts(x, 1e-7) + separator.strong_cuts(x, lb, ub, local=False)
+                found += filter(len, [separator.corner_cuts(x, lb, ub, 1e-6)])
                 if found and len(lp.rows) - first > len(x) // 2 + 50:
                     lp.delete_rows(first + np.flatnonzero(lp.basis().rows[first:] == BASIC))
                     self._solved = False
@@ -98,6 +99,7 @@ class Relaxation:
         if self._solved:
             positions = positions[lp.basis().rows[positions] != BASIC]
         self.cuts = lp.rows.select(positions)
+        self.cuts.local = False
         lp.delete_rows(np.arange(self._base, len(lp.rows)))
         lp.add_rows(self.cuts)
         self._solved = False

@@ -116,7 +116,7 @@ class Root:
         lifting = self.lifting
         self._reformulate(by_shape=False)
         self._find_missing_bounds()
-        lifting.uses[:] = BOTH
+        lifting.needs[:] = lifting.uses[:] = BOTH
         self.separator = Separator(lifting)
 
     def prepare(self) -> None:

@@ -40,6 +40,7 @@ class Separator:
         self._b = np.concatenate([j, j + n, j + n, j])[kept]
         self._below = (np.arange(len(kept)) < 2 * len(products))[kept]
         self._sign = np.where(self._below, 1.0, -1.0)
+        self._relied_on = (np.tile(lifting.needs, 4)[kept] & np.where(self._below, BELOW, ABOVE)) > 0
 
     def _corners(self, lb: Floats, ub: Floats) -> tuple[Floats, Floats]:
         box = np.concatenate([lb, ub])
@@ -55,9 +56,12 @@ class Separator:
         return mccormick.planes(self._planes[which], a[which], b[which], self._below[which], local=local)
 
     def envelope(self, lb: Floats, ub: Floats, moved: Bools | None = None) -> Rows:
-        """The McCormick rows of a box; or, as local rows, those at the `moved` entries of (lb, ub)."""
+        """The needed McCormick rows of a box; or, as local rows, those at the `moved` entries of (lb, ub).
+
+        Sides that serve only the stronger families are left to `corner_cuts`.
+        """
         a, b = self._corners(lb, ub)
-        which = ~np.isnan(a + b)
+        which = self._relied_on & ~np.isnan(a + b)
         if moved is not None:
             which &= moved[self._a] | moved[self._b]
         return self._rows(which, a, b, moved is not None)

@@ -16,7 +16,7 @@ from ..cuts.mccormick import FAR
 from ._lifting import BOTH, Lifting, rows_of
 
 _MOST_PAIRS, _MOST_CUTS = 20_000, 100
-_LARGEST_MATRIX = 60
+_LARGEST_MATRIX, _SUBMATRIX = 60, 8
 
 
 class RowProducts:
@@ -151,4 +151,24 @@ class ProductMatrices:
 
     def cuts(self, x: Floats) -> list[Rows]:
         """Eigenvector cuts that `x` violates."""
-        return [eigenvector_cuts(matrix, x, 1e-4, 3) for matrix in self._matrices]
+        return [
+            eigenvector_cuts(matrix, x, 1e-4, 3) if matrix.size <= _SUBMATRIX else _sparse_cuts(matrix, x)
+            for matrix in self._matrices
+        ]
+
+
+def _sparse_cuts(matrix: AffineMatrix, x: Floats) -> Rows:
+    """Eigenvector cuts of principal submatrices, each where an eigenvector of the whole is largest.
+
+    A cut of the whole has a coefficient for every product, and a few of those slow an LP down tenfold.
+    """
+    scale = 1 / np.sqrt(matrix.magnitudes(x))
+    whole = matrix.at(x) * scale * scale[:, None]
+    values, vectors = np.linalg.eigh(whole)
+    found = []
+    for vector in vectors.T[values < -1e-4][:_SUBMATRIX]:
+        support = np.append(0, 1 + np.argsort(-np.abs(vector[1:]))[: _SUBMATRIX - 1])
+        least, directions = np.linalg.eigh(whole[np.ix_(support, support)])
+        if least[0] < -1e-4:
+            found.append(np.bincount(support, directions[:, 0], matrix.size) * scale)
+    return matrix.cuts(np.array(found).T) if found else Rows.empty()

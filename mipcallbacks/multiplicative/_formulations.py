@@ -19,6 +19,8 @@ from ._space import Space
 
 #: A wider range than this is no bound to a solver.
 _WIDEST = 1e12
+#: So many digits of each outcome are branched on before the model's own integers.
+_LEADING = 2
 
 
 def add_outcomes(space: Space, plan: Plan) -> Ints:
@@ -96,6 +98,7 @@ def digits(space: Space, plan: Plan, y: Ints) -> None:
     model, exponents = plan.model, space.outcomes.exponents
     allowed = max(space.run.options.gap / 20, TOLERANCE / 4) / exponents.sum()
     shortest = math.sqrt(8 * allowed)  # the secant over an interval of length h in logarithms errs by h^2 / 8
+    ranks: dict[int, int] = {}
     for column, exponent in zip(y.tolist(), exponents):
         lb, ub = model.lb[column], model.ub[column]
         length = math.log(ub / lb)
@@ -105,8 +108,12 @@ def digits(space: Space, plan: Plan, y: Ints) -> None:
         added = plan.add_variables(len(costs), partial(_digits, column, lb, steps), costs, ub=1.0)
         z, q = added[:count], added[count:]
         model.integer[z] = True
+        ranks.update(zip(z.tolist(), range(_LEADING, _LEADING - count, -1)))
         plan.add_rows(outcome.digits(column, z, q, lb, ub))
         model.offset += exponent * math.log(lb)
+    priorities = np.zeros(model.num_variables, dtype=np.int64)
+    priorities[list(ranks)] = list(ranks.values())
+    plan.tuning.priorities = priorities - priorities.min()
 
 
 def _digits(column: int, lb: float, steps: Floats, x: Floats) -> Floats:

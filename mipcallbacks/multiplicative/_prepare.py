@@ -104,7 +104,9 @@ def _tree(space: Space, plan: Plan, options: Options) -> None:
     _formulations.add_cuts(space, plan, y)
     if options.range_reduction:
         reduce_ranges(space, plan, y)
-    branching = run.capabilities.branching or run.options.tree == "outer" or len(model.products) > 0
+    # Products and complementarities bring the outer tree with them where the solver cannot branch.
+    outer = run.options.tree == "outer" or len(model.products) or len(model.complementarities)
+    branching = run.capabilities.branching or outer
     wanted = options.search == "digits" or (options.search == "auto" and not branching)
     if wanted and (model.ub[y] < _WIDEST_FOR_DIGITS * model.lb[y]).all():
         _formulations.digits(space, plan, y)

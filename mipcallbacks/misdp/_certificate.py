@@ -71,7 +71,7 @@ class Certifier:
         return _CANCELLED * terms + _NEGLIGIBLE * terms.max(initial=0)
 
     def best_bound(self, z: Floats, y: Floats) -> tuple[float, Floats]:
-        """A lower bound on the objective, and the multipliers that prove it: z, which is in the cone, or a part.
+        """A lower bound on the objective, and the multipliers that prove it: z, in the cone, or a part.
 
         The point y only sizes the charge for rounding errors.
         """

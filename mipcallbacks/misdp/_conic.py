@@ -88,7 +88,7 @@ class Conic:
         picked = picked[np.argsort(self.place[picked], kind="stable")]
         row, count = (np.cumsum(which) - 1)[self.place[picked]], int(which.sum())
         linear = self.variables[picked] < len(self.c)
-        constant = np.bincount(row[~linear], self.values[picked[~linear]], count)
+        constant = np.bincount(row[~linear], self.values[picked[~linear]], count).astype(float)
         indptr = np.append(0, np.cumsum(np.bincount(row[linear], minlength=count)))
         picked = picked[linear]
         return Rows(indptr, self.variables[picked], self.values[picked], -constant, ub - constant)
@@ -200,11 +200,11 @@ def _equilibrate(model: Model, rows: Rows, psd: PsdBlock, variables: Ints) -> tu
         np.maximum.at(in_rows, rows.indices, shared * factor[row])
         largest = np.where(in_matrix > 0, in_matrix, in_rows)[:m]
         scale[:m] = np.where(model.integer | (largest == 0), 1.0, 1 / np.clip(largest, 1e-8, 1e8))
-    return 2.0 ** np.round(np.log2(scale[:m])), congruence
+    return np.exp2(np.round(np.log2(scale[:m]))), congruence
 
 
 def joined(rows: Rows, m: int) -> Rows:
-    """`rows` scaled, and parallel ones joined so that an equation written as two inequalities shows as one."""
+    """`rows` scaled, and parallel ones joined, so that two inequalities that make an equation show it."""
     rows = rows.merged() if len(rows) else rows
     rows = rows.select(rows.lengths > 0)
     if not len(rows):

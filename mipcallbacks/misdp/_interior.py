@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -155,8 +155,8 @@ def _inside(problem: Subproblem, v: Floats, step: Floats, length: float) -> floa
 def _cholesky(X: Floats) -> tuple[Floats, Floats]:
     """The lower Cholesky factors of a stack of matrices, and their inverses."""
     if len(X) > 1:
-        L = np.linalg.cholesky(X)
-        return L, np.linalg.inv(L)
+        stack: Any = np.linalg.cholesky(X)
+        return stack, np.linalg.inv(stack)
     L, failed = lapack.dpotrf(X[0].T, lower=1)
     if failed:
         raise np.linalg.LinAlgError("the iterate has left the cone")

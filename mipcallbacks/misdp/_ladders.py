@@ -34,14 +34,15 @@ def merge_ladders(plan: Plan) -> None:
     exact = np.where(model.A[rows].sum(axis=1) > 0, model.row_lb[rows], -model.row_ub[rows]) > 0
 
     def lift(x: Floats) -> Floats:
-        return np.bincount(owner, levels * x[members])
+        return np.bincount(owner, levels * x[members]).astype(float)
 
     def decode(x: Floats) -> Floats:
         if len(x) > added[-1]:
             x[members] = x[added[owner]] == levels
         return x
 
-    added = plan.add_variables(len(ladders), lift, model.c[lowest], 1.0 * exact, 1.0 * sizes, integer=True)
+    bounds = exact.astype(float), sizes.astype(float)
+    added = plan.add_variables(len(ladders), lift, model.c[lowest], *bounds, integer=True)
     plan.decode = decode
     model.c[members], model.integer[members] = 0.0, False
     # The last slot is that of a block's constant, variable -1.

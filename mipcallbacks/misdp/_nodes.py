@@ -98,7 +98,7 @@ class Brancher:
                 relaxation.discard(bound)
                 break
             tightened = self._fix(self._penalise(region, solution, root))
-            if tightened is not None:
+            if tightened is not None and solution.y is not None:
                 y, integer = solution.y, self.conic.integer
                 if not ((y < tightened.lb - 1e-3) | (y > tightened.ub + 1e-3))[integer].any():
                     return tightened, solution

@@ -90,7 +90,7 @@ def _outline(run: Run, plan: Plan, separator: Separator, entries: list[Expressio
 def _solve_root(
     run: Run, plan: Plan, separator: Separator, blocks: list[PsdBlock], entries: list[Expressions]
 ) -> Steering | None:
-    """Solve the root's SDP and put what it proves in the plan; a handler if the nodes are to have SDPs too."""
+    """Solve the root's SDP and put what it proves in the plan; a handler if the nodes get SDPs too."""
     model, options, cones = plan.model, separator.options, separator.cones
     box = _presolve.implied_box(plan)
     clauses = Rows.stack([each.clauses(*box, model.integer) for each in entries if options.presolve])

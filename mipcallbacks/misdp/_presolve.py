@@ -84,7 +84,7 @@ class Expressions:
         return limited.select(((lower > low) | (upper < high)) & (rows.lengths > 0))
 
     def covers(self, model: Model) -> Rows:
-        """Beside an entry that cannot vanish, F_ii is positive; if only integers can make it so, one is used."""
+        """Beside an entry that cannot vanish, F_ii > 0; if only integers can make it so, one is used."""
         low, high = self.ranges(model.lb, model.ub)
         nonzero = np.maximum(low[self.size :], -high[self.size :]) > 1e-5
         rows = self._rows.select(np.unique(np.append(self.i[nonzero], self.j[nonzero])))
@@ -117,7 +117,7 @@ class Expressions:
         i, j = self.i[usable[pair]], self.j[usable[pair]]
         entries = np.column_stack([entry[i, j], entry[i, k], entry[j, k]])
         units = np.sqrt(low[np.column_stack([i, i, j])] * low[np.column_stack([j, k, k])])
-        variables = rows.reduce(np.add, 1.0 * binary * rows.indices).astype(np.int64)[entries]
+        variables = rows.reduce(np.add, np.where(binary, rows.indices, 0.0)).astype(np.int64)[entries]
         rising = (rows.reduce(np.add, binary * rows.values) > 0)[entries]
         batches = []
         for raised in itertools.product((False, True), repeat=3):

@@ -33,7 +33,7 @@ class Propagator:
     def least_activity(self, lb: Floats, ub: Floats) -> Floats:
         """The smallest value of each row's left side over the box."""
         terms = self._size * np.concatenate([ub, -lb])[self._target]
-        return -np.bincount(self.row, terms, len(self.rhs))
+        return -np.bincount(self.row, terms, len(self.rhs)).astype(float, copy=False)
 
     def tighten(self, lb: Floats, ub: Floats) -> tuple[Floats, Floats] | None:
         """A box that holds every point of the given one that satisfies the rows; None if there is none."""

@@ -23,7 +23,7 @@ def affine(block: PsdBlock) -> AffineMatrix:
 
 
 class Separator(Handler):
-    """Rejects an integer point by eigenvector cuts, and by the certificate of the SDP with its integers fixed.
+    """Rejects an integer point by eigenvector cuts, and by the certificate of the SDP at its integers.
 
     That SDP also yields the best point with those integers. It is solved once for each assignment, and only
     if `relaxation` is set.
@@ -61,7 +61,7 @@ class Separator(Handler):
         return [self.tightened(rows) for rows in cuts]
 
     def user_cuts(self, node: Node) -> Cuts:
-        """One round at each node below the root, where the solver tells nodes apart: more only swell the LP."""
+        """One round at each node below the root, if the solver tells nodes apart: more only swell the LP."""
         if node.depth:
             here = node.lb.tobytes() + node.ub.tobytes()
             if here == self._last_node:
@@ -87,7 +87,7 @@ class Separator(Handler):
         return Rows(rows.indptr, j, rows.values - excess, lb, rows.ub, kind=rows.kind)
 
     def unbounded(self, node: Node) -> Cuts | bool:
-        """A feasible point stays feasible along a ray exactly if the linear part of each matrix is PSD there."""
+        """A point stays feasible along a ray exactly if the linear part of each matrix is PSD there."""
         assert node.ray is not None
         cuts = self.cones.separate(node.ray, 1e-9, constant=0.0) if self.cones else []
         for matrix in self.matrices:

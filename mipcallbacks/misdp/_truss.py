@@ -63,7 +63,7 @@ class Truss:
         volume_unit: float = 1000.0,
     ) -> None:
         self.nodes: Floats = _arrays.matrix(nodes, None, None, "nodes").toarray()
-        self.load: Floats = _arrays.matrix(load, *self.nodes.shape, "load").toarray()
+        self.load: Floats = _arrays.matrix(load, len(self.nodes), self.nodes.shape[1], "load").toarray()
         self.fixed = np.unique(_node_numbers(fixed, len(self.nodes), "fixed"))
         ends = _node_numbers(bars, len(self.nodes), "bars")
         if ends.ndim != 2 or ends.shape[1] != 2:
@@ -106,7 +106,7 @@ class Truss:
         return cls(np.array(grid) * [width, height], bars, range(rows), load, **options)
 
     def model(self) -> Model:
-        """The problem (22)-(28): an area ``a_i`` and a binary ``t_i`` a bar, then a ``p_j`` a degree of freedom."""
+        """The problem (22)-(28): areas ``a_i`` and binaries ``t_i`` of bars, and ``p_j`` of freedoms."""
         count, dimension = len(self.bars), self.nodes.shape[1]
         moving = np.setdiff1d(np.arange(len(self.nodes)), self.fixed)
         freedoms = len(moving) * dimension

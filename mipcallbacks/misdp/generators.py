@@ -12,7 +12,7 @@ from ._forms import dual_model
 from ._isometry import isometry_model
 from ._truss import Truss
 
-__all__ = ["FAMILIES", "random_isometry", "random_misdp", "lattice_truss"]
+__all__ = ["FAMILIES", "lattice_truss", "random_isometry", "random_misdp"]
 
 
 def random_misdp(

@@ -72,7 +72,7 @@ def _attempt(job: Job, backend: Backend, options: Options, units: Floats | None,
             job.interrupt()
             outcome = Outcome(Status.INTERRUPTED, run.bound)
         except Stop as stop:
-            outcome = Outcome(stop.status, run.bound)
+            outcome = Outcome(stop.status, run.bound, message=stop.message)
         result = _result(run, outcome)
         for finish in run.finish:
             result = finish(result, job.model)

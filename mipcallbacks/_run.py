@@ -30,8 +30,8 @@ LP_TOLERANCE = 1e-7
 class Stop(BaseException):
     """Unwinds a solve whose time is up or that was interrupted. The incumbent and the bound survive."""
 
-    def __init__(self, status: Status) -> None:
-        self.status = status
+    def __init__(self, status: Status, message: str = "") -> None:
+        self.status, self.message = status, message
 
 
 class Run(abc.ABC):

@@ -49,7 +49,7 @@ def prepare(run: Run, plan: Plan) -> None:
 def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Floats, cost: Cost) -> None:
     """Add a handler for `constraints`, and their tangents at the optimum of the continuous relaxation."""
     model = plan.model
-    tangents = Tangents(constraints, anchor[: run.original.num_variables])
+    tangents = Tangents(run, constraints, anchor[: run.original.num_variables])
     handler = TangentHandler(run, tangents, cost)
     plan.handlers.append(handler)
     best = _local.minimise(run, cost(anchor), plan.rows(), model.lb, model.ub, tangents, anchor)

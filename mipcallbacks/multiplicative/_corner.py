@@ -68,7 +68,7 @@ def _receded(subproblem: Subproblem, i: int) -> tuple[Floats, float]:
     gradient, c = outcomes.curved[i](x)[1], np.zeros(len(x))
     c[: len(gradient)] = gradient / (np.abs(gradient).max() or 1.0)
     lp = subproblem.run.lp(c, region.rows, model.lb, model.ub)
-    ray, others = lp.ray(), Tangents(region.constraints, x)
+    ray, others = lp.ray(), Tangents(subproblem.run, region.constraints, x)
     lp.close()
     for step in 4.0 ** np.arange(25) if ray is not None else ():
         far = np.clip(x + step * ray, model.lb, model.ub)
@@ -99,7 +99,7 @@ def _true_least(run: Run, region: ConvexSet, outcomes: Outcomes, i: int, x: Floa
     if found.status is Status.UNBOUNDED:
         raise ModelError(f"{member.label} is not positive on the feasible set: it has no lower bound")
     if found.x is None or (found.status is not Status.OPTIMAL and (found.objective or 0) > 0):
-        raise Stop(found.status)
+        raise Stop(found.status, found.message)
     _refuse(run, outcomes, i, found.x)
 
 
@@ -112,7 +112,7 @@ def _greatest_denominator(run: Run, region: ConvexSet, member: Outcome) -> float
     if found.status is Status.UNBOUNDED:
         raise ModelError(f"{member.label} must be bounded on the feasible set")
     if found.status is not Status.OPTIMAL:
-        raise Stop(found.status)
+        raise Stop(found.status, found.message)
     return -found.bound * member.least_denominator
 
 

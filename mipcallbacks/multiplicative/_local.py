@@ -38,7 +38,6 @@ def minimise(
     def curved(v: Floats) -> tuple[Floats, Floats]:
         key = v.tobytes()
         if key not in known:
-            run.remaining()
             z[free] = np.clip(v, lb[free], ub[free])
             known.clear()
             known[key] = tangents.evaluate(z)

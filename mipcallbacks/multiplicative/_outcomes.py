@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._convexity import is_convex
 from .._factor import Factor
 from .._rows import Rows
-from ..bilinear._curvature import is_convex
 from ..errors import ModelError
 from ._functions import Function, Watched, quadratic, reciprocal
 from ._tangents import Constraint

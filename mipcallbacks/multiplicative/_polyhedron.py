@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,9 @@ class Polyhedron:
     neighbour j.
     """
 
-    def __init__(self, corner: Floats, exponents: Floats) -> None:
+    def __init__(self, corner: Floats, exponents: Floats, tick: Callable[[], object] = lambda: None) -> None:
+        """`tick` is called before each piece of work, and may raise to stop it."""
+        self._tick = tick
         self._corner, self._exponents, self._perturbation = corner, exponents, _PERTURBATION
         self._powers = np.append(exponents, -exponents.sum())
         self._random = np.random.default_rng(0)
@@ -50,6 +53,7 @@ class Polyhedron:
         while True:
             try:
                 for cut in pending:
+                    self._tick()
                     self._intersect(*cut)
                 return
             except Degenerate:

@@ -22,7 +22,7 @@ def project(space: Space, vertex_limit: int, accuracy: float, direction: Floats 
     That measures depth relative to each outcome, as the product does.
     """
     run, previous = space.run, space.corner * 0
-    polyhedron = Polyhedron(space.corner, space.outcomes.exponents)
+    polyhedron = Polyhedron(space.corner, space.outcomes.exponents, run.remaining)
     with contextlib.suppress(Degenerate):
         for cut in space.cuts:
             polyhedron.cut(*cut)

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Bools, Floats
+from .._convexity import row_is_convex
 from .._lp import Basis, LpStatus
 from .._rows import Rows
 from .._run import Run, Stop
 from ..backends._base import conditioned
-from ..bilinear._curvature import row_is_convex
 from ..model import Model
 from ..result import Status
 from . import _local
@@ -92,7 +92,9 @@ class Subproblem:
         self._lb = np.concatenate([model.lb, np.zeros(2 * p), [-math.inf]])
         self._ub = np.concatenate([model.ub, np.full(p, math.inf), np.zeros(p), [math.inf]])
         self._linear = Rows.stack([region.rows, outcomes.rows(self._y, self.units, equal=False)])
-        self._tangents = Tangents([*region.constraints, *outcomes.constraints(self._y, self.units)], self.x)
+        self._tangents = Tangents(
+            run, [*region.constraints, *outcomes.constraints(self._y, self.units)], self.x
+        )
         self._lp = run.lp(np.zeros(len(self._lb)), self._linear, self._lb, self._ub)
         #: The rows ``y <= point + sigma * direction``, and where they stand in the LP.
         self._aim, self._aim_at = Rows.empty(), np.zeros(0, dtype=np.int64)
@@ -202,7 +204,7 @@ class Subproblem:
         if status is LpStatus.INFEASIBLE and not self._inhabited:
             raise Empty
         if not self._solved:
-            raise Stop(Status.NUMERICAL_ERROR)
+            raise Stop(Status.NUMERICAL_ERROR, "the solver failed on an LP in outcome space")
         return np.minimum(np.maximum(self._lp.x, self._lb), self._ub)  # type: ignore[no-any-return]
 
     def _local_optimum(self, c: Floats, merit: Callable[[Floats], float]) -> Floats | None:

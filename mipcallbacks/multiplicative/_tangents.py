@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Bools, Floats
 from .._parts import ConvexRow, QuadraticRow
 from .._rows import Rows
-from .._run import TOLERANCE
+from .._run import TOLERANCE, Run
 from ._functions import Function, Watched, quadratic
 
 #: Tangents are scaled by this, so that one which the search takes as satisfied is well within tolerance.
@@ -50,11 +50,12 @@ class Constraint:
 class Tangents:
     """Separates points from `constraints`, whose functions are finite on a polyhedron that holds `anchor`."""
 
-    def __init__(self, constraints: Sequence[Constraint], anchor: Floats) -> None:
-        self.constraints, self.anchor = constraints, anchor
+    def __init__(self, run: Run, constraints: Sequence[Constraint], anchor: Floats) -> None:
+        self._run, self.constraints, self.anchor = run, constraints, anchor
 
     def evaluate(self, z: Floats) -> tuple[Floats, Floats]:
         """How far each constraint is from holding, and the gradients of that."""
+        self._run.remaining()
         excess, gradients = np.empty(len(self.constraints)), np.zeros((len(self.constraints), len(z)))
         for k, constraint in enumerate(self.constraints):
             value, gradient = constraint.function(z)

@@ -184,6 +184,9 @@ class Brancher:
             if self.run.incumbent == incumbent:
                 y[which] = np.ceil(y[which] - 1e-3)
                 self._rounder.complete(y, region.lb, region.ub, region.start)
+            for central in (False, True):
+                if root and self.run.best is None:
+                    self._rounder.dive(solution, central)
             self._rounding_work += counts["sdp iterations"] - before + 2 + len(which) // 4
 
     def _penalise(self, region: Region, solution: Solution, root: bool) -> Region:

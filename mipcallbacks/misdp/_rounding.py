@@ -6,10 +6,11 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from ._interior import Start
-from ._relaxation import Relaxation
+from ._relaxation import Relaxation, Solution
 
 #: A value this near an integer counts as one.
 WHOLE = 1e-5
+_DIVE_STEPS = 40
 
 
 class Rounder:
@@ -66,6 +67,38 @@ class Rounder:
         if key not in self._tried:
             self._tried.add(key)
             self._relaxation.offer(self._relaxation.solve(*box, start))
+
+    def dive(self, solution: Solution, central: bool) -> None:
+        """Fix a share of the integers at a time, the surest first, and solve again; then offer the point.
+
+        A `central` dive follows early iterates, which keep away from the boundary of the cone and so leave
+        room for the next fixings. A step that fails is tried with fewer variables, and at last flipped.
+        """
+        relaxation, count, flipped = self._relaxation, len(self._conic.c), False
+        for _ in range(_DIVE_STEPS):
+            start = solution.start(100 * max(abs(solution.objective), 0.01) if central else 0.0)
+            if start is None or solution.certifier is None:
+                break
+            lb, ub, y = solution.certifier.problem.lb, solution.certifier.problem.ub, start.y.copy()
+            open_ = np.flatnonzero(self._conic.integer & (lb < ub))
+            if not len(open_):
+                break
+            count = min(count, 1 + len(open_) // 4)
+            surest = open_[np.argsort(np.abs(y - np.round(y))[open_], kind="stable")[:count]]
+            if flipped:
+                y[surest] += np.where(y[surest] > np.round(y[surest]), 1, -1)
+            warm = solution.start(0.3 * max(abs(solution.objective), 0.01))
+            deeper = relaxation.solve(*self._fixed(surest, y, lb, ub), warm, self._is_open)
+            if deeper.bound < relaxation.cutoff:
+                solution, count, flipped = deeper, 2 * count, False
+            elif flipped:
+                return
+            else:
+                count, flipped = max(1, count // 3), count == 1
+        relaxation.offer(solution)
+
+    def _is_open(self, y: Floats) -> bool:
+        return bool((y != np.round(y))[self._conic.integer].any())
 
     @staticmethod
     def _fixed(which: object, y: Floats, lb: Floats, ub: Floats) -> tuple[Floats, Floats]:

@@ -20,6 +20,8 @@ from ._space import Space
 
 #: A rectangle whose sides are all shorter than this, relatively, is not bisected.
 _POINT = 1e-9
+#: A side that reaches further, as a small exponent allows, is relaxed to a ray in the LP.
+_FAR = 1e9
 
 
 def search(space: Space, options: Options) -> Outcome:
@@ -39,7 +41,7 @@ def search(space: Space, options: Options) -> Outcome:
 def _branch_and_cut(space: Space, envelope: Envelope) -> float:
     """Algorithm 2, in units of the corner. Returns the least bound of the rectangles that it dropped."""
     run, order, exponents = space.run, itertools.count(), space.outcomes.exponents
-    lb, ub = np.ones(len(space.corner)), np.minimum(space.ceiling() / space.corner, 1e300)
+    lb, ub = np.ones(len(space.corner)), np.minimum(space.ceiling() / space.corner, 1e150)
     rectangles: list[tuple[float, int, Floats, Floats]] = [(envelope.bound(lb, ub), next(order), lb, ub)]
     dropped = math.inf
     while rectangles:
@@ -101,7 +103,8 @@ class Envelope:
     def _enter(self, lb: Floats, ub: Floats, most: float) -> None:
         """Replace the last rectangle's rows and bounds. Products above `most` are of no interest."""
         lp, p = self._lp, len(lb)
-        rows = outcome.powers(self._y, self._u, self._exponents, lb, ub)
+        near = ub < _FAR
+        rows = outcome.powers(self._y, self._u, self._exponents, lb, ub).select(near)
         if p > 1:
             top = np.minimum((ub / lb) ** self._exponents, most)
             rows = Rows.stack(
@@ -110,4 +113,5 @@ class Envelope:
         lp.delete_rows(self._own if self._shared else np.arange(len(lp.rows)))
         self._own = len(lp.rows) + np.arange(len(rows))
         lp.add_rows(rows)
+        lb, ub = np.minimum(lb, _FAR), np.where(near, ub, math.inf)
         lp.set_bounds(np.append(lb, lp.lb[p:]), np.append(ub, lp.ub[p:]))

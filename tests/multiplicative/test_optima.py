@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mipcallbacks as mc
-from mipcallbacks.multiplicative import Options, generators
+from mipcallbacks.multiplicative import Options, generators, product_model
 
 ROUTES = {
     "auto": {},
@@ -84,6 +84,15 @@ def test_vertices_and_rectangles_agree_on_many_factors(agrees):
     result = mc.solve(model, "scip")
     agrees(result, optimum)
     assert result.statistics.counts["bisections"] > 100
+
+
+@pytest.mark.parametrize("exponents", [[1e-3, 1, 1], [30, 1, 0.01]])
+def test_exponents_far_apart(backend, exponents, agrees):
+    model = generators.pml(20, 10, 3, seed=1)
+    model = product_model([(factor.linear.dense(20), 0) for factor in model.factors], model, exponents)
+    optimum = mc.solve(model, "scip", "native", gap=1e-6).objective
+    for name in ("auto", "plain", "plain rectangles", "paper"):
+        agrees(mc.solve(model, threads=1, **route(name, backend)), optimum)
 
 
 def test_a_start_is_kept_when_there_is_no_time(backend):

@@ -38,7 +38,7 @@ def dense(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats]:
 
 
 def squares(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats] | None:
-    """Variables v and a matrix L of full row rank with terms ``== |L x[v]|^2``; None unless they are convex."""
+    """Variables v and an L of full row rank for which the terms sum to ``|L x[v]|^2``, if convex."""
     on_diagonal = first == second
     if (values[on_diagonal] < 0).any() or not np.isin(np.append(first, second), first[on_diagonal]).all():
         return None

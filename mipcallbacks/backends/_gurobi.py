@@ -131,7 +131,7 @@ class Gurobi(Backend):
         if judged and not task.model.integer.all():
             # After lazy rows at its heuristics' points, 14.0 loses optima that lie in continuous variables.
             settings["Heuristics"] = 0
-        if not _takes_cuts(task):
+        if (judged or referee.wants("user_cuts")) and not _takes_cuts(task):
             settings["Cuts"] = 0
         if referee.wants("user_cuts"):
             settings["PreCrush"] = 1
@@ -148,7 +148,7 @@ class Gurobi(Backend):
 
 
 def _takes_cuts(task: Task) -> bool:
-    """With an integer variable that has no bound at all, cuts in 14.0, its own or ours, can lose the optimum."""
+    """Under callbacks and with a free integer variable, any cut in 14.0 can lose the optimum."""
     return not (task.model.integer & np.isinf(task.model.lb) & np.isinf(task.model.ub)).any()
 
 

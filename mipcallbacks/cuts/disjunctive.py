@@ -112,7 +112,7 @@ def monotone_cut(
     both = np.vstack([pairs, terms])
     factors = x[both] - np.vstack([np.zeros(pairs.shape), corners])
     slopes = factors[:, ::-1] * np.append(np.ones(len(pairs)), -weights)[:, None]
-    gradient = np.bincount(both.ravel(), slopes.ravel(), len(x))
+    gradient = np.bincount(both.ravel(), slopes.ravel(), len(x)).astype(float)
     value = slopes[:, 0] @ factors[:, 0] - allowance
     cut = _finished(-gradient[None], np.array([value - gradient @ x]), x, "monotone")
     cut.local = local

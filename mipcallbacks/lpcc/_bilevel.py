@@ -126,7 +126,7 @@ class Conditions:
 
     def unscaled(self, u: Floats) -> Floats:
         """Multipliers as the duals of the follower's rows and then of its variables' bounds."""
-        return np.bincount(self._source, u * self._rates, self._count) + 0.0
+        return np.bincount(self._source, u * self._rates, self._count).astype(float)
 
     def duality_row(self, lb: Floats, ub: Floats) -> Floats | None:
         """The coefficients of u in the valid row ``cost'y + coefficients'u <= 0``, if there is one.

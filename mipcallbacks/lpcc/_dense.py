@@ -90,13 +90,10 @@ class DenseSearch:
                     self.nodes += 1
                     children = sorted(self._expand(node), key=lambda child: child.bound)
                 self.dived += diving
-                if children and diving:
-                    node = children.pop(0)
-                    self._store(children)
-                else:
-                    self._store(children)
-                    node = self._take()
-                    diving = self.dived <= _DIVING * self.nodes
+                node = children.pop(0) if children and diving else None
+                self._store(children)
+                if node is None:
+                    node, diving = self._take(), self.dived <= _DIVING * self.nodes
         finally:
             self.run.observe(self.nodes, -math.inf, math.inf)
         if self.floor < self.cutoff:
@@ -191,7 +188,8 @@ class DenseSearch:
                 rounds -= 1
                 self.run.cuts["monotone"] += 1
                 slopes = factors[:, ::-1] * self.weights[:, None]
-                lp.add_cut(np.bincount(self.products.ravel(), slopes.ravel(), self.size), (1 - 1e-6) * excess)
+                gradient = np.bincount(self.products.ravel(), slopes.ravel(), self.size).astype(float)
+                lp.add_cut(gradient, (1 - 1e-6) * excess)
                 continue
             positive = self._propagate(node, lp, cutoff)
             if positive is None:

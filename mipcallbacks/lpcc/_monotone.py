@@ -41,8 +41,8 @@ class Gap:
     """The convex function ``sum of the pairs' products - sum_k weights[k] * a[k, 0] * a[k, 1]``.
 
     ``a[k, t]`` is the distance of variable ``terms[k, t]`` from its lower bound, or its upper one where
-    `upper`. With `directions`, each term has one variable and both its bounds: splitting its range shrinks it.
-    The function may lie below its tangents by `allowance`.
+    `upper`. With `directions`, each term has one variable and both its bounds, so that splitting its range
+    shrinks it. The function may lie below its tangents by `allowance`.
     """
 
     pairs: Ints
@@ -71,10 +71,12 @@ class Gap:
         return np.where(self.upper, ub[self.terms], lb[self.terms])
 
 
-def convexify(run: Run, plan: Plan, pairs: Ints, lp: LinearProgram) -> Gap | None:
+def convexify(
+    run: Run, plan: Plan, pairs: Ints, lp: LinearProgram, most: int = _MOST_DIRECTIONS
+) -> Gap | None:
     """A convex gap function for the plan's model, if one is found. It may add variables to the model.
 
-    `lp` is the model's relaxation, and is used up.
+    `lp` is the model's relaxation, and is used up. At `most` this many concave directions get a variable.
     """
     model, hessian = plan.model, _hessian(plan.model, pairs)
     used = np.flatnonzero(np.diff(hessian.indptr))
@@ -85,7 +87,11 @@ def convexify(run: Run, plan: Plan, pairs: Ints, lp: LinearProgram) -> Gap | Non
     concave, lift = _curvature(H)
     run.remaining()
     # Variables added now would be strangers to the handlers of other classes.
-    if 0 < concave <= _MOST_DIRECTIONS and not plan.handlers and model.num_variables <= 2 * _LARGEST:
+    if (
+        0 < concave <= min(most, _MOST_DIRECTIONS)
+        and not plan.handlers
+        and model.num_variables <= 2 * _LARGEST
+    ):
         forms = _directions(lp, model.c, used, H + np.diag(lift), concave)
         allowance = _allowance(lp, used, lift)
         if forms is not None and allowance < math.inf:
@@ -126,7 +132,7 @@ def _hessian(model: Model, pairs: Ints) -> sp.csr_array:
 
 
 def _curvature(H: Floats) -> tuple[int, Floats]:
-    """How many concave directions ``H + diag(lift)`` has, and that `lift`: zero unless the data look rounded."""
+    """How many concave directions ``H + diag(lift)`` has, and `lift`: zero unless the data look rounded."""
     scale = np.ones(len(H))
     for _ in range(8):
         norms = np.linalg.norm(H * np.outer(scale, scale), axis=1)
@@ -140,7 +146,7 @@ def _curvature(H: Floats) -> tuple[int, Floats]:
 def _allowance(lp: LinearProgram, variables: Ints, lift: Floats) -> float:
     """How far the function can fall below a tangent for want of the curvature `lift`.
 
-    That is at most ``sum_j lift[j] (x[j] - x*[j])^2 / 2``, and both points lie in a simplex that one LP finds.
+    That is at most ``sum_j lift[j] (x[j] - x*[j])^2 / 2``; one LP finds a simplex that holds both points.
     """
     if not lift.any():
         return 0.0
@@ -167,7 +173,7 @@ def _directions(lp: LinearProgram, c: Floats, used: Ints, H: Floats, count: int)
     """At most `count` rows F for which ``x'Hx / 2 + |F x|^2`` is convex on the LP's equations.
 
     Any metric gives such rows. That of the edges at the optimal vertex, each as long as it takes to move the
-    variables by one, follows the shape of the region that the search visits, which keeps the squares small there.
+    variables by one, follows the shape of the region that the search visits, and keeps the squares small.
     """
     lp.set_objective(c)
     tableau = lp.tableau(np.arange(len(c))) if lp.solve(primal=True) is LpStatus.OPTIMAL else None

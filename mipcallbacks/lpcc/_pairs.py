@@ -33,7 +33,7 @@ class Pairs(Handler):
         return [Child(ub={j: 0.0}) for j in candidates[node.x[candidates].prod(axis=1).argmax()].tolist()]
 
     def unbounded(self, node: Node) -> list[Child] | bool:
-        """The pairs hold all along the half-line if each has a member that is zero at its start and stays so."""
+        """A pair holds along the half-line if one member is zero at its start and stays so."""
         assert node.ray is not None
         growth = np.where(node.ray > 1e-9, node.ray, 0)[self.pairs]
         far = np.where(growth > 0, 1, np.maximum(node.x[self.pairs], 0))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Bools, Floats, Ints
 from .._lp import Basis, LpStatus, Tableau
 from .._run import Run
 from ..callbacks import Child, Node
@@ -118,7 +118,7 @@ class Paper(Pairs):
         return math.inf if status is LpStatus.INFEASIBLE else -math.inf
 
     def _strong_branching(self, node: Node, candidates: Ints, basis: Basis) -> tuple[int, list[float]]:
-        """The pair with the best product of gains and its children's bounds, or the first to pass the median."""
+        """The pair with the best product of gains, or the first to pass the median; and its two bounds."""
         bounds = [bound for bound in self.open.values() if bound < self.run.threshold]
         threshold = float(np.median(bounds)) if bounds and self.options.early_exit else math.inf
         best = -math.inf, 0, [node.objective] * 2
@@ -162,7 +162,7 @@ class Paper(Pairs):
         return self.weights @ (terms / np.maximum(np.linalg.norm(terms, axis=1, keepdims=True), 1e-300))
 
 
-def _stay_positive(tableau: Tableau) -> np.ndarray:
+def _stay_positive(tableau: Tableau) -> Bools:
     """Section 3.3: for each member of each pair, whether it is positive and no slack can lower it."""
     rates = tableau.rates[:, ~tableau.fixed]
     lowered = (rates < -1e-13) | ((rates > 1e-13) & tableau.free[~tableau.fixed])

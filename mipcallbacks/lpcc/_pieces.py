@@ -6,9 +6,8 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._lp import LinearProgram, LpStatus
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
-from ..backends._base import conditioned
 from ._pairs import violated
 
 #: A descent's penalty starts at this part of the objective's size, and grows by this factor at each step.

@@ -9,17 +9,19 @@ from .._lp import LpStatus
 from .._plan import Plan
 from .._run import Run
 from . import _dense
-from ._monotone import convexify
+from ._monotone import Gap, convexify
 from ._options import Options
-from ._pairs import Pairs
+from ._pairs import Pairs, violated
 from ._paper import Paper
 from ._pieces import descend, relaxation
 from ._preprocessor import add_monotone_cuts, preprocess
 from ._presolve import bypass_copies, settle_pairs, simplify_rows
 from ._tuned import Tuned
 
-#: Rounds of bound refinement behind the root's tangents, where a vendor's nodes make them worth their cost.
+#: Rounds of bound refinement behind the root's tangents; a vendor's nodes are dear enough to repay them.
 _REFINEMENTS = 3
+#: Splitting one more concave direction multiplies the tree as much as this many more violated pairs do.
+_PAIRS_PER_DIRECTION = 13
 
 
 def prepare(run: Run, plan: Plan) -> None:
@@ -32,38 +34,56 @@ def prepare(run: Run, plan: Plan) -> None:
     pairs = model.complementarities
     if run.method == "native" or not len(pairs):
         return
-    model.complementarities = pairs[:0]
-    if not plan.handlers and not model.integer.any():
-        plan.tuning.presolve = plan.tuning.heuristics = False
-        plan.tuning.cuts = "off"
     if model.quadratic_objective is not None:
-        plan.handlers.append(Pairs(pairs))
+        _enforce(plan, Pairs(pairs))
     elif run.method == "paper":
         preprocess(run, pairs, options)
         plan.tuning.best_bound = options.best_bound
-        plan.handlers.append(Paper(run, pairs, options))
+        _enforce(plan, Paper(run, pairs, options))
     else:
         _prepare_tuned(run, plan, pairs, options)
 
 
+def _enforce(plan: Plan, handler: Pairs) -> None:
+    """Hand the pairs to `handler`. Without integers, the solver's own devices have nothing to work on."""
+    plan.model.complementarities = handler.pairs[:0]
+    if not plan.handlers and not plan.model.integer.any():
+        plan.tuning.presolve = plan.tuning.heuristics = False
+        plan.tuning.cuts = "off"
+    plan.handlers.append(handler)
+
+
 def _prepare_tuned(run: Run, plan: Plan, pairs: Ints, options: Options) -> None:
-    model, lp = plan.model, relaxation(run)
-    status, gap = lp.solve(), None
-    continuous = not model.integer.any()
-    recover = options.recovery and not plan.handlers
-    if status is LpStatus.INFEASIBLE:
-        run.raise_bound(math.inf)
-    if status is LpStatus.OPTIMAL:
-        run.raise_bound(lp.objective + model.offset)
-        if recover and continuous:
-            descend(run, lp, pairs, lp.x)
-        if options.convexity and run.bound < run.threshold:
-            gap = convexify(run, plan, pairs, lp)
-    lp.close()
-    dense = options.dense and run.method == "auto" and run.options.tree == "auto" and not run.options.params
-    if dense and run.alone and continuous and status is LpStatus.OPTIMAL and _dense.suits(model):
+    model, asked = plan.model, run.options
+    bounded, gap = _examine_root(run, plan, pairs, options)
+    if run.bound >= run.threshold:
+        return
+    integer, free_choice = model.integer.any(), asked.tree == "auto"
+    dense = options.dense and run.method == "auto" and free_choice and not asked.params
+    if dense and run.alone and bounded and not integer and _dense.suits(model):
         plan.search = lambda: _dense.DenseSearch(run, pairs, gap).search()
         return
     if gap is not None:
         add_monotone_cuts(run, gap, _REFINEMENTS)
-    plan.handlers.append(Tuned(run, pairs, gap, recover=recover))
+    # Among integers, the solver's cuts, presolve and heuristics gain more than our branching on pairs does.
+    splits = run.method == "callbacks" or (gap is not None and gap.directions)
+    if integer and free_choice and not plan.handlers and not (splits and run.capabilities.branching):
+        return
+    _enforce(plan, Tuned(run, pairs, gap, recover=options.recovery and not plan.handlers))
+
+
+def _examine_root(run: Run, plan: Plan, pairs: Ints, options: Options) -> tuple[bool, Gap | None]:
+    """Seek a first point. Returns whether the relaxation has an optimum, and a convex gap function."""
+    model, lp = plan.model, relaxation(run)
+    status, gap = lp.solve(), None
+    if status is LpStatus.INFEASIBLE:
+        run.raise_bound(math.inf)
+    if status is LpStatus.OPTIMAL:
+        x = lp.x
+        run.raise_bound(lp.objective + model.offset)
+        if options.recovery and not plan.handlers and not model.integer.any():
+            descend(run, lp, pairs, x)
+        if options.convexity and run.bound < run.threshold:
+            gap = convexify(run, plan, pairs, lp, 1 + len(violated(pairs, x)) // _PAIRS_PER_DIRECTION)
+    lp.close()
+    return status is LpStatus.OPTIMAL, gap

@@ -12,9 +12,8 @@ import numpy as np
 
 from .._arrays import Bools, Ints
 from .._lp import LpStatus
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
-from ..backends._base import conditioned
 from ._pairs import ZERO
 from ._pieces import relaxation, solve_piece
 
@@ -92,7 +91,7 @@ class Recovery:
         key = z.tobytes()
         if key not in self.known:
             lp, zeros = self.lp, self._zeros(z)
-            lp.set_objective(np.bincount(zeros, minlength=len(self.objective)) * 1.0)
+            lp.set_objective(np.bincount(zeros, minlength=len(self.objective)).astype(float))
             self.run.counts["feasibility gaps"] += 1
             self.known[key] = _Gap(math.inf, zeros[:0])
             if lp.solve(primal=True) is LpStatus.OPTIMAL:
@@ -104,7 +103,9 @@ class Recovery:
         return self.known[key]
 
     def _succeeds(self, z: Bools) -> bool:
-        return self._gap(z).total <= 2 * ZERO and solve_piece(self.run, self.pieces, self._zeros(z)) is not None
+        return (
+            self._gap(z).total <= 2 * ZERO and solve_piece(self.run, self.pieces, self._zeros(z)) is not None
+        )
 
     def _zeros(self, z: Bools) -> Ints:
         return np.where(z, self.pairs[:, 1], self.pairs[:, 0])

@@ -18,12 +18,12 @@ __all__ = ["FAMILIES", "random_bilevel_qp", "random_inverse_qp", "random_lpcc"]
 def random_lpcc(
     n: int = 2, m: int = 100, k: int = 20, rank: int = 30, density: float = 0.7, seed: int = 0
 ) -> Model:
-    """A feasible LPCC with integer data and a monotone M whose symmetric part has that `rank` (Procedure 4)."""
+    """A feasible LPCC with integer data; M is monotone, its symmetric part of that `rank` (Procedure 4)."""
     _require(m=m >= 1, n=n >= 0, k=k >= 0, rank=rank >= 0, density=0 < density <= 1)
     rng = np.random.default_rng(seed)
 
     def draw(rows: int, columns: int) -> Floats:
-        return rng.integers(-5, 7, (rows, columns)) * (rng.random((rows, columns)) < density) * 1.0
+        return rng.integers(-5, 7, (rows, columns)).astype(float) * (rng.random((rows, columns)) < density)
 
     x, y = rng.integers(0, 11, n), rng.integers(0, 11, m) * (np.arange(m) < m / 3)
     c, d = rng.integers(0, 11, n), rng.integers(0, 11, m)

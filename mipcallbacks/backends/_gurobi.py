@@ -128,7 +128,7 @@ class Gurobi(Backend):
         }
         if judged:
             settings |= {"LazyConstraints": 1, "DualReductions": 0, "Symmetry": 0}
-        if judged and not task.model.integer.all():
+        if judged and (task.model.lb < task.model.ub)[~task.model.integer].any():
             # After lazy rows at its heuristics' points, 14.0 loses optima that lie in continuous variables.
             settings["Heuristics"] = 0
         if (judged or referee.wants("user_cuts")) and not _takes_cuts(task):

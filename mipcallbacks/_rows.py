@@ -169,3 +169,25 @@ def conditioned(rows: Rows) -> Rows:
     factors = np.ones(len(rows))
     factors[small] = np.exp2(np.ceil(-np.log2(np.maximum(largest[small], 1e-100))))
     return rows.scaled(factors)
+
+
+def cleaned(rows: Rows, lb: Floats, ub: Floats) -> Rows:
+    """Scaled rows, valid within the bounds, without the tiny coefficients that those bounds can absorb."""
+    sizes = np.abs(rows.values)
+    if not len(sizes) or sizes.min() >= max(0.1, 1e-9 * sizes.max()):
+        return rows
+    rows = conditioned(rows)
+    tiny = np.abs(rows.values) < 1e-9 * np.repeat(rows.largest(), rows.lengths)
+    if not tiny.any():
+        return rows
+    with np.errstate(invalid="ignore"):
+        ends = rows.values * lb[rows.indices], rows.values * ub[rows.indices]
+        least, most = np.fmin(*ends), np.fmax(*ends)
+        # A term with a wide range would blunt the cut, so it stays.
+        tiny &= most - least < 1e-8
+    owner = np.repeat(np.arange(len(rows)), rows.lengths)
+    lower = rows.lb - np.bincount(owner[tiny], most[tiny], len(rows))
+    upper = rows.ub - np.bincount(owner[tiny], least[tiny], len(rows))
+    kept = ~tiny & (rows.values != 0)
+    indptr = np.append(0, np.cumsum(np.bincount(owner[kept], minlength=len(rows))))
+    return Rows(indptr, rows.indices[kept], rows.values[kept], lower, upper, rows.local, rows.kind)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _lookup
 from .._arrays import HUGE, Bools, Floats, floats
-from .._rows import Rows, conditioned
+from .._rows import Rows, cleaned
 from .._run import TOLERANCE
 from ..callbacks import Child, Cut
 from ..errors import CallbackError, ModelError
@@ -108,28 +108,6 @@ def excludes(rows: Rows, ray: Floats) -> bool:
     """Whether one of the rows is violated far enough along the ray."""
     slope, noise = rows.activity(ray), 1e-9 * rows.largest()
     return bool((((slope > noise) & (rows.ub < math.inf)) | ((slope < -noise) & (rows.lb > -math.inf))).any())
-
-
-def cleaned(rows: Rows, lb: Floats, ub: Floats) -> Rows:
-    """Scaled rows, valid within the bounds, without the tiny coefficients that those bounds can absorb."""
-    sizes = np.abs(rows.values)
-    if not len(sizes) or sizes.min() >= max(0.1, 1e-9 * sizes.max()):
-        return rows
-    rows = conditioned(rows)
-    tiny = np.abs(rows.values) < 1e-9 * np.repeat(rows.largest(), rows.lengths)
-    if not tiny.any():
-        return rows
-    with np.errstate(invalid="ignore"):
-        ends = rows.values * lb[rows.indices], rows.values * ub[rows.indices]
-        least, most = np.fmin(*ends), np.fmax(*ends)
-        # A term with a wide range would blunt the cut, so it stays.
-        tiny &= most - least < 1e-8
-    owner = np.repeat(np.arange(len(rows)), rows.lengths)
-    lower = rows.lb - np.bincount(owner[tiny], most[tiny], len(rows))
-    upper = rows.ub - np.bincount(owner[tiny], least[tiny], len(rows))
-    kept = ~tiny & (rows.values != 0)
-    indptr = np.append(0, np.cumsum(np.bincount(owner[kept], minlength=len(rows))))
-    return Rows(indptr, rows.indices[kept], rows.values[kept], lower, upper, rows.local, rows.kind)
 
 
 def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: bool) -> list[Branch] | None:

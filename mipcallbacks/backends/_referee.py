@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._arrays import Floats
-from .._rows import Rows
+from .._rows import Rows, cleaned
 from .._run import TOLERANCE, Run, Stop
 from ..callbacks import Child, Handler, Node
 from ..errors import CallbackError
@@ -228,7 +228,7 @@ class Referee:
         for rows in found:
             if rows.local and not node.in_tree:
                 rows = Rows(rows.indptr, rows.indices, rows.values, rows.lb, rows.ub, False, rows.kind)
-            ready.append(_intake.cleaned(rows, model.lb, model.ub))
+            ready.append(cleaned(rows, model.lb, model.ub))
         return ready
 
     def heuristics(self, node: Point) -> None:

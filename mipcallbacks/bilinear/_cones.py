@@ -73,7 +73,7 @@ class Cones:
         return Rows.stack(batches)
 
     def cuts(self, x: Floats, tolerance: float, constant: float = 1.0) -> Rows:
-        """The gradient cuts violated by more than `tolerance`, relatively; against a ray if `constant` is 0."""
+        """The gradient cuts violated by a relative `tolerance`; those against a ray if `constant` is 0."""
         entries = self._entries.activity(x) + constant * self._constants
         heads = entries[self._heads]
         entries[self._heads] = 0.0

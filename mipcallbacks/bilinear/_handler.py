@@ -49,7 +49,7 @@ class ProductHandler(Handler):
         """Each row's violation, and last the objective's error, as a signed multiple of what is allowed."""
         if self._judged[0] is not x:
             excess, scales, value = self.functions.measure(x)
-            error = value - self.lifting.offset - self.lifting.c @ x[: len(self.lifting.c)]
+            error = value - self.lifting.offset - float(self.lifting.c @ x[: len(self.lifting.c)])
             allowed = max(0.05 * self.run.options.gap, 1e-8) * max(abs(value), 0.01)
             self.scales = np.append(scales * TOLERANCE / 2, allowed)
             self._judged = x, np.append(excess, max(error, 0.0)) / self.scales
@@ -73,13 +73,13 @@ class ProductHandler(Handler):
         width, start = ub - lb, np.maximum(lb, -ub)
         lost = (width == math.inf) & (start >= self._horizon)
         if lost.any():
-            self._lost = next((j for j in self.lifting.products[:, 1:].flat if lost[j]), self._lost)
+            self._lost = next((int(j) for j in self.lifting.products[:, 1:].flat if lost[j]), self._lost)
         return (width > 1e-9 + 1e-10 * np.abs(np.where(start > -math.inf, start, 0.0))) & ~lost
 
     def _wanting_bounds(self, variable: int) -> str:
         original, own = self.run.original, self.lifting.origin(variable)
         if own >= original.num_variables:
-            return "no bound can be derived for the diagonal of a rank-one block; give its variables finite bounds"
+            return "no bound can be derived for a rank-one block; give its variables finite bounds"
         name = original.variable_name(own)
         return f"no bound can be derived for {name}, which is in a nonconvex term; give {name} finite bounds"
 

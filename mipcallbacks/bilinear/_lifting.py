@@ -97,7 +97,7 @@ class Lifting:
         return weights
 
     def product(self, i: int, j: int, needs: int, uses: int = 0, variable: int | None = None) -> int:
-        """The position of the product of two variables; if it is new, `variable` or a new one stands for it."""
+        """The position of a product; if it is new, `variable` or a new variable stands for it."""
         pair = (i, j) if i <= j else (j, i)
         at = self.known.setdefault(pair, len(self._triples))
         if at == len(self._triples):

@@ -42,7 +42,7 @@ def _vendor_suffices(run: Run, plan: Plan) -> bool:
 def _vendor_continues(root: Root) -> bool:
     """Whether the solver's own nonlinear search should go on from the bounds and incumbent of our root."""
     run = root.run
-    spatial = root.lifting.nonconvex.any() and run.bound > -math.inf
+    spatial = bool(root.lifting.nonconvex.any()) and run.bound > -math.inf
     if not run.capabilities.nonconvex:
         return False
     if run.method == "auto":

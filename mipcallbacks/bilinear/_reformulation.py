@@ -148,7 +148,7 @@ class Reformulation:
         left = slopes + 2 * centres @ factor
         left[np.abs(left) < 1e-13 * (np.abs(centres) @ np.abs(factor))] = 0.0
         linear.update(zip(variables.tolist(), (sign * left).tolist()))
-        linear[_ONE] -= sign * centres @ centres
+        linear[_ONE] -= sign * float(centres @ centres)
         return squares
 
     def _centres(self, variables: Ints, factor: Floats, slopes: Floats) -> Floats:
@@ -214,7 +214,7 @@ def expand(lifting: Lifting) -> bool:
     small = lifting.integer & (width < 2**_MOST_BITS)
     cost = np.where(small, np.ceil(np.log2(np.where(small, width, 0) + 1)), np.inf)
     stated: dict[int, tuple[float, dict[int, float]]] = {}
-    others = rows.reduce(np.add, 1.0 * ~binary[rows.indices])
+    others = rows.reduce(np.add, (~binary[rows.indices]).astype(float))
     for indices, values, level, _ in rows.select((rows.lb == rows.ub) & (others == 1)).lists():
         j, own = next((j, value) for j, value in zip(indices, values) if not binary[j])
         if own and len(indices) - 1 <= min(cost[j], 2 * _MOST_BITS):

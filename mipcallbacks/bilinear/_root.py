@@ -9,8 +9,9 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._lp import LinearProgram, LpStatus
+from .._parts import Linear
 from .._plan import Outcome, Plan
-from .._rows import Rows, conditioned
+from .._rows import Rows, cleaned, conditioned
 from .._run import Run
 from ..result import Status
 from ._cones import Cones
@@ -27,6 +28,8 @@ from ._strengthening import ProductMatrices, RowProducts
 _PASSES, _CUT_ROUNDS, _RANDOM_STARTS, _MOST_RAYS = 8, 30, 5, 12
 #: Simplex iterations for one pass of bound tightening, times the number of nonzeros in the LP.
 _TIGHTENING_WORK = 3e7
+#: Presolvers find false contradictions in ranges and bounds smaller than this.
+_FINEST = 1e-5
 
 
 class Empty(Exception):
@@ -61,9 +64,16 @@ class Root:
         self._adopt(self.propagator.tighten(lifting.lb, lifting.ub, limit, 15))
 
     def _adopt(self, box: Box | None) -> None:
+        """Take on derived bounds, moved outwards where they are too near each other or zero for a solver."""
         if box is None:
             raise Empty
-        self.lifting.lb, self.lifting.ub = box
+        (lb, ub), lifting = box, self.lifting
+        room = _FINEST * np.maximum(np.maximum(lb, -ub), 1.0)
+        margin = np.where((lb < ub) & (ub - lb < room), room, 0.0)
+        lb, ub = lb - margin, ub + margin
+        lb = np.where(np.abs(lb) < _FINEST, -_FINEST * (lb < 0), lb) + 0.0
+        ub = np.where(np.abs(ub) < _FINEST, _FINEST * (ub > 0), ub)
+        lifting.lb, lifting.ub = np.maximum(lb, lifting.lb), np.minimum(ub, lifting.ub)
 
     @cached_property
     def _linear(self) -> LinearProgram:
@@ -71,12 +81,12 @@ class Root:
         return self.run.lp(np.zeros(n), conditioned(self._rows), self.lifting.lb[:n], self.lifting.ub[:n])
 
     def _least(self, variables: Ints, weights: Floats) -> float:
-        """The least value of a linear form over the linear rows; by the bounds alone if that is not negative."""
+        """A lower bound on a linear form: by the bounds, and if that is negative, over the linear rows."""
         variables, weights = variables[weights != 0], weights[weights != 0]
         least = float(weights @ np.where(weights > 0, self.lifting.lb[variables], self.lifting.ub[variables]))
         if least >= 0 or not len(self._rows):
             return least
-        self._linear.set_objective(np.bincount(variables, weights, self.functions.size))
+        self._linear.set_objective(Linear(variables, weights).dense(self.functions.size))
         return self._linear.objective if self._linear.solve(primal=True) is LpStatus.OPTIMAL else least
 
     def _reformulate(self, *, by_shape: bool) -> None:
@@ -224,4 +234,5 @@ class Root:
     def rows(self) -> Rows:
         """The rows that the search starts with, beyond those of the lifting."""
         envelope = self.separator.envelope(self.lifting.lb, self.lifting.ub)
-        return envelope if self.relaxation is None else Rows.stack([envelope, self.relaxation.cuts])
+        rows = envelope if self.relaxation is None else Rows.stack([envelope, self.relaxation.cuts])
+        return cleaned(rows, self.lifting.lb, self.lifting.ub)

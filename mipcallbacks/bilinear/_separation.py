@@ -67,7 +67,7 @@ class Separator:
         return self._rows(which, a, b, moved is not None)
 
     def corner_cuts(self, x: Floats, lb: Floats, ub: Floats, tolerance: float, share: float = 0.0) -> Rows:
-        """The local McCormick rows that `x` violates by the tolerance and a `share` of the product's error."""
+        """The local McCormick rows that `x` violates by the tolerance and a `share` of the error."""
         a, b = self._corners(lb, ub)
         z, p, q = x[self._planes.T]
         error = self._sign * (p * q - z)
@@ -78,7 +78,7 @@ class Separator:
     def gradients(self, which: Bools | Ints, at: Floats) -> Rows:
         """Gradient cuts of some `squares`. That of an integer is the chord between two neighbours."""
         integral = self._integral[which]
-        a = np.where(integral, np.floor(at), at)
+        a = np.where(integral, np.floor(at), at * (np.abs(at) > 1e-7))
         rows = mccormick.planes(self.squares[which], a, a + integral, np.ones(len(a), dtype=bool))
         rows.kind = "gradient"
         return rows
@@ -95,7 +95,6 @@ class Separator:
         which = np.repeat(np.arange(len(counts)), counts)
         place = np.arange(len(which)) - np.repeat(np.cumsum(counts) - counts, counts)
         at = low[which] + (high - low)[which] * place / np.maximum(counts - 1, 1)[which]
-        at[np.abs(at) < 1e-6] = 0.0
         return self.gradients(which, np.where(self._integral[which], np.round(at), at))
 
     def centre(self, x: Floats) -> None:

@@ -21,6 +21,8 @@ _PROPAGATION_ROUNDS = 4
 _WORTHWHILE = 0.02
 #: The number of factors whose bounds a node tightens by LP.
 _TIGHTENED = 8
+#: Those LPs cost several nodes, and pay if they leave less than this part of the factors' box.
+_PAYING = 0.05
 
 
 class SpatialHandler(ConvexHandler):
@@ -93,7 +95,8 @@ class SpatialHandler(ConvexHandler):
         z, p, q = x[self._products.T]
         pressure = self.pressure(x)
         weights = np.sign(pressure) * (np.abs(pressure) > 1) / self.scales
-        return np.bincount(product, np.maximum(value * weights[function] * (p * q - z)[product], 0.0), len(z))
+        added = np.maximum(value * weights[function] * (p * q - z)[product], 0.0)
+        return np.asarray(np.bincount(product, added, len(z)), dtype=float)
 
     def _node_cuts(self, node: Node) -> list[Rows]:
         """One round of clearly violated cuts for each box; after that, branching gains more."""
@@ -120,8 +123,7 @@ class SpatialHandler(ConvexHandler):
             return None
         before, after = ((ub - lb)[columns] for lb, ub in (box, tight))
         shrunk = after < (1 - _WORTHWHILE) * before
-        # A branch halves one range, and costs a fraction of these LPs.
-        self._tightenings.record(paid=np.prod(after[shrunk] / before[shrunk]) < 0.05)
+        self._tightenings.record(paid=bool(np.prod(after[shrunk] / before[shrunk]) < _PAYING))
         return tight if shrunk.any() else box
 
     def _split(self, violated: Ints, x: Floats, lb: Floats, ub: Floats) -> tuple[int, float] | None:

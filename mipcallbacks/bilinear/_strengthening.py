@@ -81,7 +81,7 @@ class RowProducts:
         keys, place = np.unique(
             owner * self._width + np.append(parts[0].indices, parts[1].indices), return_inverse=True
         )
-        summed = np.bincount(place, values)
+        summed = np.bincount(place, values).astype(float)
         kept = np.abs(summed) > 1e-14 * np.bincount(place, np.abs(values))
         owner, indices = np.divmod(keys[kept], self._width)
         indptr = np.searchsorted(owner, np.arange(len(which) + 1))

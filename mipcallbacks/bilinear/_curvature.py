@@ -1,1 +1,0 @@
-from .._convexity import is_convex, row_is_convex  # noqa

@@ -11,6 +11,7 @@ import numpy as np
 from .._plan import Outcome, Plan
 from .._run import Run
 from ..errors import UnsupportedError
+from ..model import Model
 from ..result import Status
 from . import _formulations, _paper
 from ._options import PROJECTIONS, Options
@@ -104,14 +105,19 @@ def _tree(space: Space, plan: Plan, options: Options) -> None:
     _formulations.add_cuts(space, plan, y)
     if options.range_reduction:
         reduce_ranges(space, plan, y)
-    # Products and complementarities bring the outer tree with them where the solver cannot branch.
-    outer = run.options.tree == "outer" or len(model.products) or len(model.complementarities)
-    branching = run.capabilities.branching or outer
-    wanted = options.search == "digits" or (options.search == "auto" and not branching)
+    plan.tuning.cuts = "light"
+    wanted = options.search == "digits" or (options.search == "auto" and _suits_digits(run, model))
     if wanted and (model.ub[y] < _WIDEST_FOR_DIGITS * model.lb[y]).all():
         _formulations.digits(space, plan, y)
     else:
         _formulations.secants(space, plan, y, options.range_reduction)
+
+
+def _suits_digits(run: Run, model: Model) -> bool:
+    """Digits keep the search inside the solver, which pays unless a callback has to branch anyway."""
+    if run.options.tree == "outer" or len(model.products) or len(model.complementarities):
+        return False
+    return bool(model.integer.any()) or not run.capabilities.branching
 
 
 def _replace_tree(plan: Plan, search: Callable[[], Outcome]) -> None:

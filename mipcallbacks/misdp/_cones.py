@@ -36,9 +36,14 @@ class Cones:
         self._width = n + count
         shape = (count, self._width + 1)
         self._shares = sp.csr_array((np.ones(count), (np.arange(count), n + np.arange(count))), shape=shape)
-        self._sum = sp.csr_array((np.ones(count), (self._owner, np.arange(count))), (len(cones), count))
+        every, own = np.arange(count), np.arange(len(cones))
+        self._by_term = _Sums(
+            [(self._shares, every), (self._tails, every), (self._heads[self._owner], every)]
+        )
+        self._by_cone = _Sums([(self._heads, own), (self._tails, self._owner)])
         plan.add_variables(count, self._lift)
-        plan.add_rows(_nonnegative(self._heads - self._sum @ self._shares))
+        limits = _Sums([(self._heads, own), (self._shares, self._owner)])
+        plan.add_rows(limits.nonnegative([np.ones(len(own)), -np.ones(count)], own))
 
     def blocks(self) -> PsdBlock:
         """The 2 x 2 blocks along the diagonal of one matrix."""
@@ -60,9 +65,9 @@ class Cones:
 
     def tangents(self, terms: Ints, slopes: Floats, kind: str = "cone") -> Rows:
         """The cuts ``s_i - 2 r t_i + r^2 h >= 0`` for the slopes r: a block times (-r, 1) on both sides."""
-        heads, tails = self._heads[self._owner[terms]], self._tails[terms]
-        rows = self._shares[terms] - sp.diags(2 * slopes) @ tails + sp.diags(slopes**2) @ heads
-        return _nonnegative(rows, kind)
+        r = np.zeros(len(self._owner))
+        r[terms] = slopes
+        return self._by_term.nonnegative([np.ones(len(r)), -2 * r, r**2], terms, kind)
 
     def separate(self, x: Floats, tolerance: float, constant: float = 1.0) -> list[Rows]:
         """Cuts for the cones that the point x violates; or the direction x, with ``constant=0``.
@@ -77,14 +82,14 @@ class Cones:
         if not violated.any():
             return []
         slopes = tail / np.where(norm > 0, norm, 1.0)[self._owner]
-        gradients = sp.csr_array(self._heads - self._sum @ sp.diags(slopes) @ self._tails)
+        gradients = self._by_cone.nonnegative([np.ones(len(head)), -slopes], np.flatnonzero(violated))
         scale = 10 / size[violated] if constant else np.ones(int(violated.sum()))
         terms = np.flatnonzero(violated[self._owner] & (np.abs(slopes) > 1e-4))
-        return [_nonnegative(gradients[violated]).scaled(scale), self.tangents(terms, slopes[terms])]
+        return [Rows.stack([gradients.scaled(scale), self.tangents(terms, slopes[terms])])]
 
     def _values(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        tail = self._tails @ point
-        return self._heads @ point, tail, np.sqrt(self._sum @ tail**2)
+        head, tail = self._heads @ point, self._tails @ point
+        return head, tail, np.sqrt(np.bincount(self._owner, tail**2, len(head)))
 
     def _lift(self, x: Floats) -> Floats:
         point = np.concatenate([x[: self._leading], np.zeros(len(self._owner)), [1.0]])
@@ -93,8 +98,26 @@ class Cones:
         return tail**2 / reach[self._owner]
 
 
-def _nonnegative(affine: Any, kind: str = "cone") -> Rows:
-    """The rows that keep affine expressions, whose constant is the last column, at or above zero."""
-    affine = sp.csr_array(affine)
-    affine.eliminate_zeros()
-    return Rows.of(affine[:, :-1], lb=-affine[:, [-1]].toarray().ravel(), kind=kind)
+class _Sums:
+    """Weighted sums of affine expressions, on a pattern that is worked out once.
+
+    Each part is a matrix of expressions, with the constant in its last column, and the sum that each joins.
+    """
+
+    def __init__(self, parts: list[tuple[Any, Ints]]) -> None:
+        entries, self._width = [matrix.tocoo() for matrix, _ in parts], parts[0][0].shape[1]
+        keys = [sums[part.row] * self._width + part.col for part, (_, sums) in zip(entries, parts)]
+        places, self._place = np.unique(np.concatenate(keys), return_inverse=True)
+        self._sum, self._column = np.divmod(places, self._width)
+        self._entries, self._count = entries, len(parts[0][1])
+
+    def nonnegative(self, weights: list[Floats], which: Ints, kind: str = "cone") -> Rows:
+        """Rows that keep the sums `which` at or above zero, given a weight for each part's expressions."""
+        terms = np.concatenate([weight[part.row] * part.data for weight, part in zip(weights, self._entries)])
+        values = np.bincount(self._place, terms, len(self._sum)).astype(float)
+        last = self._column == self._width - 1
+        lb, kept = np.zeros(self._count), ~last & (values != 0)
+        lb[self._sum[last]] = -values[last]
+        indptr = np.searchsorted(self._sum[kept], np.arange(self._count + 1))
+        rows = Rows(indptr, self._column[kept], values[kept], lb, np.full(self._count, np.inf), kind=kind)
+        return rows.select(which)

@@ -48,7 +48,7 @@ class Conic:
 
     def __init__(self, model: Model, diagonal: Diagonal, implied: Rows) -> None:
         psd, m = diagonal.entries, model.num_variables
-        self.integer, self.offset, self.block = model.integer.copy(), model.offset, diagonal.block
+        self.offset, self.block = model.offset, diagonal.block
         rows = Rows.stack([Rows.of(model.A, model.row_lb, model.row_ub), implied])
         variables = np.where(psd.variables < 0, m, psd.variables)
         self.scale, self.congruence = _equilibrate(model, rows, psd, variables)
@@ -69,9 +69,10 @@ class Conic:
 
         rows = Rows(rows.indptr, rows.indices, rows.values * self.scale[rows.indices], rows.lb, rows.ub)
         self.linear = joined(rows, m)
-        used = self.in_matrix | self.integer | (self.c != 0) | (np.bincount(rows.indices, minlength=m) > 0)
+        used = self.in_matrix | (self.c != 0) | (np.bincount(rows.indices, minlength=m) > 0)
+        self.integer: Bools = model.integer & used
         idle = np.clip(0.0, model.lb, model.ub)
-        #: The scaled bounds; a continuous variable on which nothing depends is fixed.
+        #: The scaled bounds; a variable on which nothing depends is fixed.
         self.lb, self.ub = (np.where(used, bounds, idle) / self.scale for bounds in (model.lb, model.ub))
         equal = self.linear.lb == self.linear.ub
         self.equalities = self.linear.select(equal)

@@ -44,7 +44,7 @@ def merge_ladders(plan: Plan) -> None:
     bounds = exact.astype(float), sizes.astype(float)
     added = plan.add_variables(len(ladders), lift, model.c[lowest], *bounds, integer=True)
     plan.decode = decode
-    model.c[members], model.integer[members] = 0.0, False
+    model.c[members] = 0.0
     # The last slot is that of a block's constant, variable -1.
     renamed, kept = np.append(np.arange(n), -1), np.ones(n + 1, dtype=bool)
     renamed[lowest], kept[members] = added, levels == 1

@@ -21,7 +21,9 @@ _ROUNDING_SHARE = 0.1
 _ROOT_PROBES, _NODE_PROBES = (10.0, 2.0, 0.3), (3.0,)
 #: Below the root, only this many of the most fractional variables are probed.
 _NODE_PROBED = 20
+#: Pseudocosts count a move as no shorter than this.
 _LEAST_MOVE = 1e-3
+#: A child's optimum is taken to be at least this share of the objective away from its parent's.
 _NEAREST = 0.01
 
 

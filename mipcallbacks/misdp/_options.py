@@ -25,7 +25,7 @@ class Options:
     cuts_per_round
         The most eigenvector cuts from one block at one point.
     fractional_cuts
-        Whether to separate eigenvector cuts at fractional points too, where nodes have no SDP.
+        Whether to cut off fractional points by eigenvectors too, where nodes have no SDP.
     presolve
         Whether to derive bounds and rows from small principal minors, and to simplify the variables.
     probing

@@ -24,8 +24,8 @@ class LeastEigenvector(Separator):
 
     epsilon = 0.0
 
-    def violated(self, x: Floats, tolerance: float = TOLERANCE / 2) -> list[Rows]:
-        cuts = self.cones.separate(x, tolerance) if self.cones else []
+    def violated(self, x: Floats) -> list[Rows]:
+        cuts = self.cones.separate(x, TOLERANCE / 2) if self.cones else []
         for matrix in self.matrices:
             values, vectors = np.linalg.eigh(matrix.at(x))
             if values[0] < -self.epsilon * (1 - 1e-6):

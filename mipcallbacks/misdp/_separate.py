@@ -16,6 +16,7 @@ from ._relaxation import Relaxation, Solution
 
 #: A fractional point is cut off only if it is violated by this much.
 _DEEP = 1e-3
+_ROOT_ROUNDS = 30
 
 
 def affine(block: PsdBlock) -> AffineMatrix:
@@ -35,16 +36,18 @@ class Separator(Handler):
         self.relaxation: Relaxation | None = None
         self.box = run.plan.model.lb, run.plan.model.ub
         self._seen: set[bytes] = set()
-        self._last_node = b""
+        self._rounds, self._last_node = 0, b""
 
-    def violated(self, x: Floats, tolerance: float = TOLERANCE / 2) -> list[Rows]:
+    def violated(self, x: Floats) -> list[Rows]:
         """Cuts that separate x; none if it satisfies every block and cone."""
-        batches = [
-            eigenvector_cuts(matrix, x, tolerance, self.options.cuts_per_round) for matrix in self.matrices
-        ]
-        batches = [Rows.stack([batch for batch in batches if len(batch)])]
-        batches += self.cones.separate(x, tolerance) if self.cones else []
-        return [batch for batch in batches if len(batch)]
+        cuts = self._eigenvector_cuts(x, TOLERANCE / 2)
+        return cuts + (self.cones.separate(x, TOLERANCE / 2) if self.cones else [])
+
+    def _eigenvector_cuts(self, x: Floats, tolerance: float) -> list[Rows]:
+        limit = self.options.cuts_per_round
+        batches = [eigenvector_cuts(matrix, x, tolerance, limit) for matrix in self.matrices]
+        batches = [batch for batch in batches if len(batch)]
+        return [Rows.stack(batches)] if batches else []
 
     def lazy(self, node: Node) -> Cuts:
         cuts = self.violated(node.x)
@@ -61,13 +64,17 @@ class Separator(Handler):
         return [self.tightened(rows) for rows in cuts]
 
     def user_cuts(self, node: Node) -> Cuts:
-        """One round at each node below the root, if the solver tells nodes apart: more only swell the LP."""
-        if node.depth:
-            here = node.lb.tobytes() + node.ub.tobytes()
-            if here == self._last_node:
+        """A few rounds at the root and one at each other node: more only swell the LP.
+
+        A solver that shows no nodes limits the rounds itself. Cones are left out, since their cuts at
+        integer points outline them well enough.
+        """
+        if node.depth is not None:
+            here = node.lb.tobytes() + node.ub.tobytes() if node.depth else b""
+            self._rounds, self._last_node = self._rounds + 1 if here == self._last_node else 1, here
+            if self._rounds > (1 if node.depth else _ROOT_ROUNDS):
                 return None
-            self._last_node = here
-        return [self.tightened(rows) for rows in self.violated(node.x, _DEEP)]
+        return [self.tightened(rows) for rows in self._eigenvector_cuts(node.x, _DEEP)]
 
     def tightened(self, rows: Rows) -> Rows:
         """The cuts ``a'x >= b`` with smaller coefficients for integers, where one step would satisfy them.
@@ -124,4 +131,6 @@ class Separator(Handler):
         return rows.scaled(1 / rows.largest())
 
     def _wants(self, event: str) -> bool:
-        return self.options.fractional_cuts if event == "user_cuts" else super()._wants(event)
+        if event == "user_cuts":
+            return self.options.fractional_cuts and bool(self.matrices)
+        return super()._wants(event)

@@ -22,7 +22,7 @@ NAMES = tuple(_KNOWN)
 _PREFERENCE = {
     "branching": ("cplex", "scip", "gurobi"),
     "mixed": ("cplex", "scip", "gurobi"),
-    "multiplicative": ("gurobi", "cplex", "scip"),
+    "multiplicative": ("cplex", "gurobi", "scip"),
     "lpcc": ("cplex", "gurobi", "scip"),
     "misdp": ("cplex", "gurobi", "scip"),
     "bilinear": ("gurobi", "scip", "cplex"),

@@ -88,7 +88,7 @@ def _model(arguments: argparse.Namespace) -> Model:
     if arguments.product is not None:
         from ..multiplicative import product_model
 
-        return product_model([({name.strip(): 1.0}, 0.0) for name in arguments.product.split(",")], model)
+        return product_model([name.strip() for name in arguments.product.split(",")], model)
     return model
 
 

@@ -61,8 +61,8 @@ def _presolved(run: Run, plan: Plan) -> tuple[list[PsdBlock], list[Expressions]]
     """Take out the blocks, split up, and tighten the bounds by them."""
     model, presolve = plan.model, run.option(Options).presolve
     if presolve and run.alone:
-        merge_ladders(plan)
         _presolve.fix_dominated(model)
+        merge_ladders(plan)  # second, since the binaries that it leaves unused must not be fixed
     blocks, entries = [], []
     for block in model.psd_blocks:
         run.remaining()

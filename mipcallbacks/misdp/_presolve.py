@@ -105,7 +105,8 @@ class Expressions:
         low, high = self.ranges(lb, ub)
         moving = (lb < ub)[rows.indices]
         binary = moving & (integer & (ub - lb == 1))[rows.indices]
-        simple = (rows.reduce(np.add, 1.0 * moving) == 1) & (rows.reduce(np.add, 1.0 * binary) == 1)
+        # A variable that moves but is no binary counts twice.
+        simple = rows.reduce(np.add, np.where(binary, 1.0, 2.0) * moving) == 1
         steady = (low[:n] == high[:n]) & (low[:n] > 0)
         entry = np.full((n, n), -1)
         usable = np.flatnonzero(simple[n:] & steady[self.i] & steady[self.j])

@@ -182,7 +182,9 @@ class Relaxation:
         """Propose the solution's point, if it is worth checking."""
         if solution.y is None or not solution.objective < self.run.incumbent or solution.bound == math.inf:
             return False
-        return bool(np.isfinite(solution.y).all()) and self.run.offer(solution.y * self.conic.scale)
+        # A point on its way to infinity would become a cutoff that no LP solver can work with.
+        sound = np.abs(solution.y).max(initial=0) < (1e7 if solution.bound == -math.inf else math.inf)
+        return bool(sound) and self.run.offer(solution.y * self.conic.scale)
 
     def directions(self, solution: Solution) -> Floats | None:
         """Factors of the dual matrix in the model's units: the rows of a block hold its columns v.

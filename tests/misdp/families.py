@@ -46,7 +46,7 @@ def catalogue_truss(areas, exactly_one=False):
 
 
 def partition(n, parts, seed):
-    """Split n nodes into at most `parts` sets, with a binary for each pair that shares one; and the optimum."""
+    """Split n nodes into at most `parts` sets, by a binary for each pair in one set; and the optimum."""
     first, second = np.triu_indices(n, 1)
     model = mc.Model(np.random.default_rng(seed).integers(-9, 10, len(first)), ub=1, integer=True)
     F = [parts / (parts - 1) * unit(n, i, j) for i, j in zip(first, second)]

@@ -4,11 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
+from misdp.families import partition
 
 import mipcallbacks as mc
 from mipcallbacks.cuts.eigen import AffineMatrix, eigenvector_cuts
 from mipcallbacks.misdp._presolve import Expressions
-from misdp.families import partition
 
 
 def affine(F):

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 import pytest
+from misdp.families import catalogue_truss, unit
+from misdp.oracle import Case, agrees
 
 import mipcallbacks as mc
 from mipcallbacks.misdp import Options
-from misdp.families import catalogue_truss, unit
-from misdp.oracle import Case, agrees
 
 
 def case(seed):

@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from misdp.families import best_point, dense_binary, isometry_constants, unit
 
 import mipcallbacks as mc
 from mipcallbacks.misdp import Options, Truss, dual_model, isometry_model, primal_matrix
 from mipcallbacks.misdp.generators import FAMILIES, lattice_truss, random_misdp
-from misdp.families import best_point, dense_binary, isometry_constants, unit
 
 
 @pytest.mark.parametrize("algorithm", [1, 2])

@@ -3,16 +3,18 @@
 import functools
 import math
 import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from misdp.families import best_point, catalogue_truss, dense_binary, least_squares, partition, unit
+from misdp.oracle import agrees, random_case
 
 import mipcallbacks as mc
 from mipcallbacks.misdp import Options, _interior, _relaxation
 from mipcallbacks.misdp.generators import random_isometry, random_misdp
-from misdp.families import best_point, catalogue_truss, dense_binary, least_squares, partition, unit
-from misdp.oracle import agrees, random_case
 
 inf = math.inf
 MODES = ["auto", "nodes", "assignments", "off"]
@@ -146,6 +148,12 @@ def test_a_catalogue_area_that_another_row_singles_out_keeps_its_binary(backend)
     assert agrees(result, solve(model, backend, presolve=False).objective)
 
 
+def test_subtrees_on_an_executor_keep_the_optimum_of_a_catalogue(backend):
+    model, optimum = catalogue_truss((1, 2, 3))
+    with ThreadPoolExecutor(1) as executor:
+        assert agrees(mc.solve(model, backend=backend, executor=executor), optimum)
+
+
 @pytest.mark.parametrize("parts, seed", [(2, 0), (3, 1), (3, 2), (4, 3)])
 def test_graph_partitions(parts, seed, backend):
     model, optimum = partition(8, parts, seed)
@@ -205,8 +213,6 @@ def test_a_limit_returns_a_point_and_a_bound(limit, backend):
 
 
 def test_memory_follows_the_nonzeros():
-    import tracemalloc
-
     rng, order, count = np.random.default_rng(0), 200, 5000
     places = rng.integers(0, order, (count, 2))
     F = [sp.coo_array(([1.0, 1.0], ([i, j], [j, i])), shape=(order, order)) for i, j in places]

@@ -69,7 +69,7 @@ class Root:
             raise Empty
         (lb, ub), lifting = box, self.lifting
         room = _FINEST * np.maximum(np.maximum(lb, -ub), 1.0)
-        margin = np.where((lb < ub) & (ub - lb < room), room, 0.0)
+        margin = np.where((lb < ub) & (ub - lb < room) & ~lifting.integer, room, 0.0)
         lb, ub = lb - margin, ub + margin
         lb = np.where(np.abs(lb) < _FINEST, -_FINEST * (lb < 0), lb) + 0.0
         ub = np.where(np.abs(ub) < _FINEST, _FINEST * (ub > 0), ub)

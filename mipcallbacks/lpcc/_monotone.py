@@ -139,7 +139,7 @@ def _curvature(H: Floats) -> tuple[int, Floats]:
         scale /= np.sqrt(np.where(norms > 0, norms, 1))
     values = np.linalg.eigvalsh(H * np.outer(scale, scale))
     negative = values[values < -_NOISE]
-    slight = negative[negative > -_ROUNDED] if len(negative) > _MOST_DIRECTIONS else negative[:0]
+    slight = negative[negative > -_ROUNDED]
     return len(negative) - len(slight), -slight.min(initial=0) / scale**2
 
 

@@ -6,11 +6,13 @@ import math
 
 import numpy as np
 
+from .._arrays import Floats
 from .._parts import PsdBlock
-from .._plan import Plan
+from .._plan import Outcome, Plan
 from .._rows import Rows
 from .._run import Run
 from ..errors import UnsupportedError
+from ..result import Status
 from . import _presolve
 from ._cones import Cones
 from ._conic import Conic, Diagonal
@@ -19,7 +21,7 @@ from ._nodes import Brancher, Region
 from ._options import Options
 from ._paper import prepare_paper
 from ._presolve import Expressions
-from ._relaxation import Relaxation, iteration_cost
+from ._relaxation import Relaxation, Solution, iteration_cost
 from ._separate import Separator
 from ._steering import Steering
 from ._supports import Supports
@@ -106,6 +108,10 @@ def _solve_root(
         return None
     integer, movable = conic.integer, root.lb < root.ub
     model.lb[integer], model.ub[integer] = root.lb[integer], root.ub[integer]
+    ray = _improving_ray(plan, separator, conic, solution) if run.alone and run.best is not None else None
+    if ray is not None:
+        plan.search = lambda: Outcome(Status.UNBOUNDED, -math.inf, run.best, ray)
+        return None
     if run.alone and (integer & movable).any() and math.isfinite(root.bound):
         suited = cost <= _AFFORDABLE and (len(clauses) > 0 or _is_curved(conic, root))
         if options.sdp == "nodes" or (options.sdp == "auto" and suited):
@@ -121,6 +127,20 @@ def _solve_root(
     if continuous and (integer & movable).any() and affordable:
         separator.relaxation, separator.box = relaxation, (root.lb, root.ub)
     return None
+
+
+def _improving_ray(plan: Plan, separator: Separator, conic: Conic, solution: Solution) -> Floats | None:
+    """The direction in which the iterates ran off, if every point stays feasible along it."""
+    if not solution.diverges or solution.certifier is None:
+        return None
+    y = solution.certifier.problem.expand(solution.path[-1].y)
+    ray = np.where(conic.integer | (np.abs(y) < 1e-7 * np.abs(y).max()), 0.0, y / np.abs(y).max())
+    improves = conic.c @ ray < -1e-4 * np.abs(conic.c).max()
+    model, rows, ray = plan.model, plan.rows(), ray * conic.scale
+    slope, noise = rows.activity(ray), 1e-9 * rows.reduce(np.maximum, np.abs(rows.values * ray[rows.indices]))
+    blocked = np.isfinite(np.where(slope > 0, rows.ub, rows.lb))[np.abs(slope) > noise].any()
+    blocked |= np.isfinite(np.where(ray > 0, model.ub, model.lb))[ray != 0].any()
+    return ray / np.abs(ray).max() if improves and not blocked and separator.against(ray) is True else None
 
 
 def _is_curved(conic: Conic, root: Region) -> bool:

@@ -40,6 +40,11 @@ class Solution:
     feasible: bool = False
     path: list[Iterate] = field(default_factory=list)
 
+    @property
+    def diverges(self) -> bool:
+        """Whether the iterates ran off without proving a bound."""
+        return self.bound == -math.inf and bool(self.path) and np.abs(self.path[-1].y).max() > 1e8
+
     def start(self, gap: float) -> Start | None:
         """An iterate from which to solve a nearby problem whose optimum is about `gap` higher."""
         if self.certifier is None or not self.path:
@@ -182,9 +187,12 @@ class Relaxation:
         """Propose the solution's point, if it is worth checking."""
         if solution.y is None or not solution.objective < self.run.incumbent or solution.bound == math.inf:
             return False
-        # A point on its way to infinity would become a cutoff that no LP solver can work with.
-        sound = np.abs(solution.y).max(initial=0) < (1e7 if solution.bound == -math.inf else math.inf)
-        return bool(sound) and self.run.offer(solution.y * self.conic.scale)
+        y = solution.y
+        if solution.diverges and solution.certifier is not None:
+            # A point on its way to infinity would become a cutoff that no LP solver can work with.
+            early = next((at for at in solution.path if at.infeasibility <= 1e-8), solution.path[0])
+            y = solution.certifier.problem.expand(early.y)
+        return bool(np.isfinite(y).all()) and self.run.offer(y * self.conic.scale)
 
     def directions(self, solution: Solution) -> Floats | None:
         """Factors of the dual matrix in the model's units: the rows of a block hold its columns v.
@@ -193,7 +201,7 @@ class Relaxation:
         """
         if solution.certifier is None or solution.z is None or not np.isfinite(solution.z).all():
             return None
-        if solution.bound == -math.inf and solution.path and np.abs(solution.path[-1].y).max() > 1e9:
+        if solution.diverges:
             return None  # so far out, a cut has coefficients that a solver takes for zero
         problem = solution.certifier.problem
         spectra = [np.linalg.eigh(Z) for Z in problem.blocks(solution.z)]

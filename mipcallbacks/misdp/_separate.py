@@ -94,11 +94,14 @@ class Separator(Handler):
         return Rows(rows.indptr, j, rows.values - excess, lb, rows.ub, kind=rows.kind)
 
     def unbounded(self, node: Node) -> Cuts | bool:
-        """A point stays feasible along a ray exactly if the linear part of each matrix is PSD there."""
         assert node.ray is not None
-        cuts = self.cones.separate(node.ray, 1e-9, constant=0.0) if self.cones else []
+        return self.against(node.ray)
+
+    def against(self, ray: Floats) -> Rows | bool | None:
+        """Cuts that exclude a ray; True if the linear part of each matrix is PSD there, so none exists."""
+        cuts = self.cones.separate(ray, 1e-9, constant=0.0) if self.cones else []
         for matrix in self.matrices:
-            rate = matrix.at(node.ray, constant=0.0)
+            rate = matrix.at(ray, constant=0.0)
             # Against its own diagonal, so that no row's curvature hides behind another's size.
             floor = 1e-12 * np.abs(rate).max() or 1.0
             scale = 1 / np.sqrt(np.maximum(np.abs(rate.diagonal()), floor))[:, None]
@@ -109,7 +112,7 @@ class Separator(Handler):
         if not cuts:
             return True
         rows = Rows.stack(cuts)
-        steep = rows.activity(node.ray) < -1e-6 * rows.largest()
+        steep = rows.activity(ray) < -1e-6 * rows.largest()
         return rows.select(steep) if steep.any() else None
 
     def certificate(self, relaxation: Relaxation, solution: Solution) -> Rows:

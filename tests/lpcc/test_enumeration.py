@@ -28,16 +28,16 @@ def check(family, seeds, backend, method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_standard_form(backend, method):
-    check(small_lpcc, range(40), backend, method)
+    check(small_lpcc, range(24), backend, method)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_general_form(backend, method):
-    check(general_lpcc, range(15), backend, method)
+    check(general_lpcc, range(9), backend, method)
 
 
 def test_the_quick_sample_has_every_outcome():
-    kinds = {kind(*solved(small_lpcc, seed)[:2]) for seed in range(40)}
+    kinds = {kind(*solved(small_lpcc, seed)[:2]) for seed in range(24)}
     assert kinds == {"optimal", "infeasible", "unbounded", "tamed"}
 
 

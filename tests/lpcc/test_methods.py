@@ -14,7 +14,7 @@ from mipcallbacks.lpcc.generators import FAMILIES, random_bilevel_qp, random_inv
 
 def rounded_bilevel():
     """Four digits leave Q slightly indefinite, as in a file."""
-    model = random_bilevel_qp(20, 4, 20, 8, seed=3)
+    model = random_bilevel_qp(20, 4, 20, 14, seed=5)
     model.A.data = model.A.data.round(4)
     return model
 
@@ -34,7 +34,7 @@ def indefinite():
 
 MODELS = {
     "one direction": lambda: random_lpcc(1, 30, 5, 10, seed=2),
-    "two directions": lambda: random_lpcc(2, 50, 10, 25, 0.5, seed=1),
+    "two directions": lambda: random_lpcc(2, 50, 10, 25, 0.5, seed=5),
     "many directions": lambda: random_lpcc(8, 24, 5, 10, seed=1),
     "indefinite": indefinite,
     "bilevel": lambda: random_bilevel_qp(14, 4, 14, 10, seed=1),

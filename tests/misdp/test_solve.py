@@ -89,6 +89,18 @@ def test_a_parabola_is_unbounded_although_it_has_no_improving_ray(integer, backe
     assert solve(model, backend).status == "unbounded"
 
 
+def test_an_unbounded_sdp_comes_with_a_point_and_a_ray(backend):
+    rng = np.random.default_rng(0)
+    F = rng.normal(size=(10, 30, 30))
+    F += F.swapaxes(1, 2)
+    F[0] = np.eye(30)
+    model = mc.Model(np.append(-1, rng.normal(size=9)), lb=-inf)
+    model.add_psd(-np.eye(30), F)
+    result = solve(model, backend)
+    assert result.status == "unbounded" and result.violation <= 1e-6
+    assert model.c @ result.ray < 0 <= np.linalg.eigvalsh(np.tensordot(result.ray, F, 1))[0] + 1e-9
+
+
 def test_a_zero_diagonal_forces_its_row_to_zero(backend):
     model = mc.Model([1, 0], lb=-inf)
     model.add_psd(unit(3, 2, 2), [unit(3, 0, 1) + unit(3, 2, 2), unit(3, 1, 1)])

@@ -9,9 +9,8 @@ import numpy as np
 from .._arrays import Floats
 from .._lp import LpStatus
 from .._plan import Plan
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
-from ..backends._base import conditioned
 from ..callbacks import Handler, Node
 from ..errors import UnsupportedError
 from ..model import Model

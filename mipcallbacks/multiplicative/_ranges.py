@@ -9,8 +9,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._lp import LinearProgram, LpStatus
 from .._plan import Plan
-from .._rows import Rows
-from ..backends._base import conditioned
+from .._rows import Rows, conditioned
 from ..cuts import outcome
 from ._space import Space
 

@@ -12,9 +12,8 @@ import numpy as np
 from .._arrays import Bools, Floats
 from .._convexity import row_is_convex
 from .._lp import Basis, LpStatus
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run, Stop
-from ..backends._base import conditioned
 from ..model import Model
 from ..result import Status
 from . import _local

@@ -16,7 +16,7 @@ from mipcallbacks._specs import generate
 HARD = {
     "milp": None,
     "misdp": "misdp:n=40,binaries=60,continuous=30,alpha=10",
-    "bilinear": "box_qp:n=60,density=0.25",
+    "bilinear": "pooling:sources=7,pools=4,blends=5,qualities=4,seed=1",
     "lpcc": "lpcc:n=50,m=200,rank=120",
     "multiplicative": "pml:n=100,m=80,p=12",
 }

@@ -32,7 +32,7 @@ def imported(path):
             )
 
 
-@pytest.mark.parametrize("package", FORBIDDEN)
+@pytest.mark.parametrize("package", sorted(FORBIDDEN))
 def test_direction(package):
     found = {(path.name, name) for path in (ROOT / package).glob("*.py") for name in imported(path)}
     assert found and {entry for entry in found if entry[1] in FORBIDDEN[package]} == set()

@@ -34,8 +34,8 @@ def import_time() -> str:
         subprocess.run([sys.executable, "-c", code], check=True)
         return time.perf_counter() - started
 
-    least = min(seconds("import mipcallbacks") for _ in range(5))
-    return f"import mipcallbacks, with the interpreter's start: {least:.2f} s\n"
+    codes = "import mipcallbacks", "from mipcallbacks import Model, solve"
+    return "".join(f"`{code}`: {min(seconds(code) for _ in range(5)):.2f} s\n" for code in codes)
 
 
 def script(name: str, instances: Path | None) -> str:

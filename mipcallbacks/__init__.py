@@ -5,7 +5,6 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .callbacks import Child, Cut, Handler, Node, Progress
 from .errors import (
     BackendError,
     CallbackError,
@@ -16,17 +15,18 @@ from .errors import (
     OptionError,
     UnsupportedError,
 )
-from .model import Model
-from .result import Result, Statistics, Status
 
 if TYPE_CHECKING:
     from ._many import solve_many
     from ._solve import solve
     from .bilinear import solve_bilinear
+    from .callbacks import Child, Cut, Handler, Node, Progress
     from .formats import read, write, write_solution
     from .lpcc import solve_bilevel, solve_inverse_qp, solve_lpcc
     from .misdp import solve_misdp, solve_misdp_primal
+    from .model import Model
     from .multiplicative import solve_multiplicative
+    from .result import Result, Statistics, Status
 
 __version__ = "0.1.0"
 
@@ -64,6 +64,9 @@ __all__ = [
 
 # Loaded on first use, to keep the import quick.
 _HOMES = {
+    **dict.fromkeys(("Child", "Cut", "Handler", "Node", "Progress"), "callbacks"),
+    **dict.fromkeys(("Result", "Statistics", "Status"), "result"),
+    "Model": "model",
     "solve": "_solve",
     "solve_many": "_many",
     "read": "formats",
@@ -82,7 +85,8 @@ _PACKAGES = ("bench", "bilinear", "cuts", "formats", "frontends", "lpcc", "misdp
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+        return globals()[name]
     if name in _PACKAGES:
         return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -35,6 +35,8 @@ def test_an_invalid_cut_is_caught():
         pytest.param(609, id="a follower in bad units"),
         pytest.param(893, id="a quadratic objective in bad units"),
         pytest.param(1578, id="a nonconvex objective under lazy rows"),
+        pytest.param(4477, id="pairs and a quadratic row in bad units"),
+        pytest.param(4676, id="two PSD blocks and no rows"),
     ],
 )
 def test_a_former_fault(seed):

@@ -66,6 +66,8 @@ def add_rows(solver: cplex.Cplex, rows: Rows) -> None:
     ranged = senses == "R"
     ranges = np.where(ranged, rows.ub - np.where(ranged, rows.lb, 0), 0).tolist() if ranged.any() else None
     terms = [[indices, values] for indices, values, _, _ in rows.lists()]
+    for free in np.flatnonzero(~lower & ~upper).tolist():
+        terms[free] = [[], []]  # CPLEX takes even 1e20 as a finite right-hand side
     solver.linear_constraints.add(terms, "".join(senses.tolist()), limits, ranges)
 
 

@@ -56,3 +56,11 @@ def test_rounding_far_along_a_ray_is_not_a_violation(solve):
     model = mc.Model([3, -5, -4], lb=[-np.inf, -np.inf, 0], ub=[0, 7, np.inf], sense="max")
     model.add_variables(1, c=2)
     assert solve(model, lazy=lambda node: rows).status == "unbounded"
+
+
+@pytest.mark.parametrize("method", ["callbacks", "native"])
+def test_a_row_without_limits_bounds_nothing(backend, method):
+    model = mc.Model([-5, -4, -3], ub=[np.inf, 3, 3], integer=[False, True, False])
+    model.add_rows([[3, 1, 0], [0, 1, 1]], [-np.inf, 1], [np.inf, 2])
+    model.add_complementarity(0, 1)
+    assert mc.solve(model, backend, method=method).status == "unbounded"

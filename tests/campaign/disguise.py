@@ -17,6 +17,8 @@ class Disguise:
         self.scale = np.array([1.0 if whole else self._factor() for whole in self.integer])
         self.lazy = [self._row(row) for row in case.lazy]
         self.model = self._model()
+        if self.rng.random() < 0.2:
+            self.model.add_rows(self.rng.integers(-3, 4, (1, self.model.num_variables)), -np.inf, np.inf)
 
     def _factor(self):
         return 10 ** self.rng.uniform(-4, 4) if self.scaled else 1.0

@@ -25,7 +25,7 @@ from ..result import Status
 from ._base import Backend, Task, sides
 from ._cplex_callback import Callback, finite
 from ._cplex_lp import CplexLp, add_columns, add_rows, silent
-from ._referee import EVENTS, Referee
+from ._referee import Referee
 
 _LICENCE_ERRORS, _NOT_CONVEX = (1016, 32201), 5002
 _STATUSES = {
@@ -84,15 +84,7 @@ class Cplex(Backend):
             callback = Callback(task, referee, solver.variables.get_num())
             self._configure(solver, task, referee)
             solver.set_callback(callback, callback.contexts)
-            try:
-                solver.solve()
-            except CplexSolverError as error:
-                if error.args[2] != _NOT_CONVEX or task.model.quadratic_rows:
-                    raise
-                if referee.wants(*EVENTS):
-                    raise _nonconvex("objectives under callbacks") from None
-                solver.parameters.optimalitytarget.set(3)  # its global search, for objectives only
-                solver.solve()
+            solver.solve()
             return _outcome(solver, referee)
 
     def _configure(self, solver: cplex.Cplex, task: Task, referee: Referee) -> None:
@@ -155,10 +147,10 @@ def _parameter(solver: cplex.Cplex, name: str) -> Any:
     return found
 
 
-def _nonconvex(what: str = "constraints") -> UnsupportedError:
+def _nonconvex() -> UnsupportedError:
     return UnsupportedError(
-        f"CPLEX has no search of its own for nonconvex quadratic {what}: "
-        "use method='callbacks', or backend 'gurobi' or 'scip'"
+        "CPLEX has no search of its own for nonconvex quadratic constraints, and that for nonconvex "
+        "objectives can miss the optimum: use method='callbacks', or backend 'gurobi' or 'scip'"
     )
 
 

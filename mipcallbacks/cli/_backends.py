@@ -40,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> int:
             ("licence", report["licence"] or report["problem"]),
             ("lazy, user_cuts, heuristic", "in its own tree"),
             ("branch, local cuts", "in its own tree" if can["branching"] else "on the outer tree"),
-            ("native nonconvex quadratics", "yes" if can["nonconvex"] else "objectives only"),
+            ("native nonconvex quadratics", "yes" if can["nonconvex"] else "no"),
             ("native products of factors", "yes" if can["logarithms"] else "no"),
         ):
             print(f"  {label:<29}{text}")

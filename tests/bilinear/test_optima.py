@@ -112,3 +112,18 @@ def test_many_programs(solve, seed):
     assert_optimal(solve(model, method="callbacks"), optimum)
     model, _, values = integer_program(seed)
     assert_optimal(solve(model, method="callbacks"), values.min() if model.sense == "min" else values.max())
+
+
+@pytest.mark.parametrize("method", ["auto", "callbacks", "native"])
+def test_a_concave_objective_whose_optimum_a_vendor_misses(backend, method):
+    """CPLEX's own global search calls -75 optimal, at (5, 0, 5)."""
+    A = np.vstack([[[1, 4, 2], [-2, 1, -2], [-2, 1, 1], [-1, 2, 0], [1, 4, -4], [-2, -4, -1]], np.eye(3)])
+    b, c, Q = np.array([25, 4, 8, 7, 17, 1, 5, 4, 5]), np.array([-10, 7, 0]), np.diag([-0.5, -2.5, -0.5])
+    model = mc.Model(c, A, row_ub=b)
+    model.set_quadratic_objective(Q)
+    if (backend, method) == ("cplex", "native"):
+        with pytest.raises(mc.UnsupportedError, match="method='callbacks'"):
+            mc.solve(model, backend, method)
+    else:
+        least = least_on_polytope(Q, c, np.vstack([A, -np.eye(3)]), np.append(b, np.zeros(3)))
+        assert_optimal(mc.solve(model, backend, method, threads=1), least)

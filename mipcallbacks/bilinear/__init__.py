@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from ..result import Result
+from . import generators
 from ._options import Options
 
-__all__ = ["Options", "solve_bilinear"]
+__all__ = ["Options", "generators", "solve_bilinear"]
 
 
 def solve_bilinear(model: Any, **options: Any) -> Result:

@@ -1,5 +1,6 @@
 """The cut library: arrays in, batches of cuts out, no solver. Any callback may return a batch."""
 
 from .._rows import Rows
+from . import disjunctive, eigen, intersection, mccormick, outcome
 
-__all__ = ["Rows"]
+__all__ = ["Rows", "disjunctive", "eigen", "intersection", "mccormick", "outcome"]

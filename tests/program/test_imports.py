@@ -1,6 +1,8 @@
 """Imports point one way, and vendors' packages stay behind the adapters."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -41,3 +43,11 @@ def test_direction(package):
 def test_vendors():
     users = {path.relative_to(ROOT).parts[0] for path in ROOT.rglob("*.py") if VENDORS & set(imported(path))}
     assert users <= {"backends", "frontends", "formats"}
+
+
+def test_documented_modules_need_no_import_of_their_own():
+    modules = [f"{name}.generators" for name in sorted(CLASSES)]
+    modules += [f"cuts.{path.stem}" for path in (ROOT / "cuts").glob("[a-z]*.py")]
+    code = f"import mipcallbacks as mc; print({', '.join(f'mc.{name}.__name__' for name in modules)})"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert printed.split() == [f"mipcallbacks.{name}" for name in modules]

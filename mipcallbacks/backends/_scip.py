@@ -67,9 +67,8 @@ class Scip(Backend):
             x = _build(solver, task)
             self._configure(solver, task, referee)
             attach(solver, x, task, referee)
-            nonlinear = task.model.quadratic_rows or task.model.quadratic_objective or task.logarithms
             try:
-                with _scip_noise.filtered if nonlinear else contextlib.nullcontext():
+                with _scip_noise.filtered if _is_nonlinear(task) else contextlib.nullcontext():
                     solver.optimizeNogil()
             except Exception as error:  # PySCIPOpt raises nothing narrower
                 return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"SCIP failed: {error}")
@@ -100,6 +99,9 @@ class Scip(Backend):
             "branching/fullstrong/priority": 1_000_000 if tuning.strong_branching else None,
             "nodeselection/bfs/stdpriority": 1_000_000 if tuning.best_bound else None,
         }
+        if _is_nonlinear(task):
+            # Once a nonlinear row has become linear, shifting its integer to 0-1 can lose the optimum.
+            settings["presolving/inttobinary/maxrounds"] = 0
         if referee.wants("lazy", "feasible", "branch"):
             settings |= {"misc/usesymmetry": 0, "misc/allowstrongdualreds": False}
         if referee.needs_branching or referee.wants("feasible"):
@@ -116,6 +118,10 @@ class Scip(Backend):
                 raise OptionError(f"params: SCIP refuses {name} = {value!r}: {error}") from None
         if task.cutoff < math.inf:
             solver.setObjlimit(task.cutoff)
+
+
+def _is_nonlinear(task: Task) -> bool:
+    return bool(task.model.quadratic_rows or task.model.quadratic_objective or task.logarithms)
 
 
 def _build(solver: pyscipopt.Model, task: Task) -> list[Any]:

@@ -34,6 +34,7 @@ def test_an_invalid_cut_is_caught():
         pytest.param(193, id="a quadratic row in bad units"),
         pytest.param(609, id="a follower in bad units"),
         pytest.param(893, id="a quadratic objective in bad units"),
+        pytest.param(1533, id="a product of a fixed variable and an integer in [-1, 0]"),
         pytest.param(1578, id="a nonconvex objective under lazy rows"),
         pytest.param(4477, id="pairs and a quadratic row in bad units"),
         pytest.param(4676, id="two PSD blocks and no rows"),

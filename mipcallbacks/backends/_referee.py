@@ -148,6 +148,10 @@ class Referee:
     def _recalled(self, x: Floats, relative: float = 1e-9) -> list[Rows]:
         return self.pool.violated(x, relative, self.run.units)
 
+    def remembered(self) -> list[Rows]:
+        """The users' lazy cuts so far."""
+        return [rows.in_units(self.run.units) for rows in self.pool.batches]
+
     def user_lazy(self, node: Point) -> list[Rows]:
         """The users' violated lazy cuts, at a point that serves only to find them."""
         return self._separate("lazy", node, True)
@@ -311,6 +315,5 @@ class Referee:
                             self.run.cuts[rows.kind] += len(rows)
                         return Verdict(cuts=self._ready(found, node))
                 certain = False
-        old = [rows.in_units(self.run.units) for rows in self.pool.batches]
-        old = [rows for rows in old if _intake.excludes(rows, node.ray)]
+        old = [rows for rows in self.remembered() if _intake.excludes(rows, node.ray)]
         return Verdict(cuts=self._ready(old, node)) if old else Verdict(accepted=certain)

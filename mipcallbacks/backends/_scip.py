@@ -15,7 +15,7 @@ from .._arrays import Floats
 from .._lp import LinearProgram
 from .._parts import Linear, Quadratic
 from .._plan import Capabilities, Outcome
-from .._rows import Rows
+from .._rows import Rows, conditioned
 from .._run import Run
 from ..errors import OptionError
 from ..options import Options
@@ -64,7 +64,8 @@ class Scip(Backend):
         solver = pyscipopt.Model()
         try:
             solver.hideOutput(not self.options.verbose)
-            x = _build(solver, task)
+            # SCIP may take very long to reach an integer point, and so to hear of cuts that we know already.
+            x = _build(solver, task, conditioned(Rows.stack(referee.remembered())))
             self._configure(solver, task, referee)
             attach(solver, x, task, referee)
             try:
@@ -124,7 +125,7 @@ def _is_nonlinear(task: Task) -> bool:
     return bool(task.model.quadratic_rows or task.model.quadratic_objective or task.logarithms)
 
 
-def _build(solver: pyscipopt.Model, task: Task) -> list[Any]:
+def _build(solver: pyscipopt.Model, task: Task, cuts: Rows) -> list[Any]:
     model = task.model
     types = np.where(model.integer, np.where((model.lb >= 0) & (model.ub <= 1), "B", "I"), "C").tolist()
     columns = zip(types, model.lb.tolist(), model.ub.tolist(), model.c.tolist())
@@ -143,7 +144,7 @@ def _build(solver: pyscipopt.Model, task: Task) -> list[Any]:
         if lb > -math.inf or ub < math.inf:
             solver.addCons(ExprCons(body, side(lb), side(ub)))
 
-    for indices, values, lb, ub in Rows.of(model.A, model.row_lb, model.row_ub).lists():
+    for indices, values, lb, ub in Rows.stack([Rows.of(model.A, model.row_lb, model.row_ub), cuts]).lists():
         require(Expr(dict(zip((terms[j] for j in indices), values))), lb, ub)
     for row in model.quadratic_rows:
         require(expression(row.linear, row.quadratic), row.lb, row.ub)

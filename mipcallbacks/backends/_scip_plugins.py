@@ -88,7 +88,6 @@ class _Search:
         self.previous: tuple[int, Verdict] | None = None
         self.rounds = (-1, 0)
         self.unsolved = -1
-        self.stopping = False
 
     @cached_property
     def active(self) -> list[Any]:

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import mipcallbacks as mc
-from campaign.trials import BACKENDS, FAILURES, trials
+from campaign import cases, oracle
+from campaign.disguise import Disguise
+from campaign.trials import BACKENDS, FAILURES, fault, trials
 
 PACKAGES = dict(zip(BACKENDS, ("gurobipy", "cplex", "pyscipopt")))
 INSTALLED = [name for name, package in PACKAGES.items() if importlib.util.find_spec(package)]
@@ -65,3 +67,9 @@ def test_a_row_without_limits_bounds_nothing(backend, method):
     model.add_rows([[3, 1, 0], [0, 1, 1]], [-np.inf, 1], [np.inf, 2])
     model.add_complementarity(0, 1)
     assert mc.solve(model, backend, method=method).status == "unbounded"
+
+
+def test_lazy_rows_from_preprocessing_reach_the_search(backend):
+    disguise = Disguise(cases.make(1639), 3278, scaled=False)
+    result = mc.solve(disguise.model, backend, threads=1, node_limit=2000, **disguise.callbacks())
+    assert fault(result, *oracle.optimum(disguise.case), "min") == "" and result.status == "optimal"

@@ -22,7 +22,7 @@ try:
     from cvxpy.reductions.solution import Solution, failure_solution
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("CVXPY is not installed: pip install 'mipcallbacks[cvxpy]'") from error
+    raise ModuleNotFoundError("CVXPY is not installed: run `pip install cvxpy`") from error
 
 __all__ = ["Solver"]
 

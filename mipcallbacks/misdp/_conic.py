@@ -78,7 +78,6 @@ class Conic:
         self.equalities = self.linear.select(equal)
         self.inequalities = Propagator(self.linear.select(~equal), self.integer)
         self._propagator = Propagator(Rows.stack([self.linear, self._diagonal_rows()]), self.integer)
-        self._equality_matrix = self.equalities.matrix(m)
 
     def _diagonal_rows(self) -> Rows:
         return self._entry_rows(self.rows == self.columns, np.inf)

@@ -114,7 +114,7 @@ class Solver(ConicSolver):
             cause = f"{solution.status} ({solution.message})" if solution.message else solution.status
             raise SolverError(f"{self.name()} stopped with {cause} before it found a feasible point")
         value = solution.objective + inverse_data[settings.OFFSET]
-        return Solution(status, value, {inverse_data[self.VAR_ID]: np.array(solution.x)}, {}, statistics)
+        return Solution(status, value, {inverse_data[self.VAR_ID]: np.array(solution.x)}, None, statistics)
 
 
 def _model(data: Any) -> Model:

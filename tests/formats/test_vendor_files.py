@@ -66,15 +66,16 @@ def test_names_that_gurobi_writes_unchanged(extension, env, tmp_path):
 
 @pytest.mark.parametrize("extension", [".lp", ".mps"])
 def test_what_gurobi_writes_beyond_our_models_is_refused(extension, env, tmp_path):
+    gp = pytest.importorskip("gurobipy")
     for add in (
         lambda model, x, y: model.addGenConstrAbs(x, y),
         lambda model, x, y: model.addConstr(x == 1 / y),
-        lambda model, x, y: model.setObjective(x / y),
+        *[lambda model, x, y: model.setObjective(x / y)] * (gp.gurobi.version() >= (14,)),
         lambda model, x, y: model.setPWLObj(x, [0, 1, 2], [0, 1, 3]),
         lambda model, x, y: model.setObjectiveN(x + y, 1),
         lambda model, x, y: model.setAttr("NumScenarios", 2),
     ):
-        with pytest.importorskip("gurobipy").Model(env=env) as model:
+        with gp.Model(env=env) as model:
             add(model, model.addVar(vtype="I"), model.addVar())
             model.write(str(tmp_path / f"model{extension}"))
         with pytest.raises(mc.FormatError, match="not supported"):

@@ -95,7 +95,7 @@ def test_each_solver_object_keeps_its_own_options(backend):
 
 
 def test_ctrl_c_stops_a_loop_of_solves():
-    x = cp.Variable(integer=True, value=3)
+    x = cp.Variable(integer=True, value=np.array(3.0))
     problem = cp.Problem(cp.Minimize(x), [x >= 1.5])
 
     def press(node):

@@ -88,6 +88,7 @@ def test_children_points_and_starts_in_the_users_terms(m, backend):
         item = next((item for item in x.values() if 0.01 < node[item] < 0.99), None)
         return None if item is None else [mc.Child(ub={item: 0}), mc.Child(cuts=item >= 1)]
 
+    m.update()  # before Gurobi 14, a pending variable cannot be a key
     nothing = dict.fromkeys(x.values(), 0)
     result = mc.solve(m, backend=backend, branch=branch, heuristic=lambda node: nothing, start={x[0]: 1})
     points = np.array(list(itertools.product((0, 1), repeat=5)))
@@ -153,7 +154,9 @@ def test_an_empty_model(m, backend):
         (lambda m, x, y: m.setAttr("NumScenarios", 2), "scenarios"),
     ],
 )
-def test_what_cannot_be_carried_over_is_refused_by_name(add, name, m):
+def test_what_cannot_be_carried_over_is_refused_by_name(add, name, gp, m):
+    if name == "nonlinear objective" and gp.gurobi.version() < (14,):
+        pytest.skip("Gurobi has nonlinear objectives from version 14 on")
     add(m, m.addVar(), m.addVar())
     with pytest.raises(mc.UnsupportedError, match=name):
         mc.solve(m)

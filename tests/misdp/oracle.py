@@ -60,7 +60,8 @@ class Case:
         cp = pytest.importorskip("cvxpy")
         x, point = cp.Variable(len(self.c)), cp.Parameter(max(1, self.integer.sum()))
         one = cp.hstack([x, 1.0])
-        rules = [self.A @ x <= self.b] * bool(len(self.b)) + [self.E @ x == self.f] * bool(len(self.f))
+        rules = [self.A @ x <= self.b] if len(self.b) else []
+        rules += [self.E @ x == self.f] if len(self.f) else []
         for j in np.flatnonzero(~self.integer):
             rules += [x[j] >= self.lb[j]] if self.lb[j] > -np.inf else []
             rules += [x[j] <= self.ub[j]] if self.ub[j] < np.inf else []

@@ -17,6 +17,8 @@ from mipcallbacks import bench
 
 SCRIPTS = ("tsp", "reading", "subtrees")
 PARTS = ("import", *SCRIPTS, *SUITES)
+#: The exit code of a script that ran to its end, but missed a target.
+MISSED = 3
 HEADER = """| Run | Peer | Instances | Solved | Seconds | Nodes where both solve | Speed-up |
 |---|---|---|---|---|---|---|
 """
@@ -38,14 +40,15 @@ def import_time() -> str:
     return "".join(f"`{code}`: {min(seconds(code) for _ in range(5)):.2f} s\n" for code in codes)
 
 
-def script(name: str, instances: Path | None) -> str:
+def script(name: str, instances: Path | None, results: Path) -> str:
     command = [sys.executable, Path(__file__).with_name(f"{name}.py")]
-    if name == "subtrees" and instances:
-        command += ["--folder", instances / "lpcc"]
+    if name == "subtrees":
+        command += ["--record", results / "subtrees.json"]
+        command += ["--folder", instances / "lpcc"] if instances else []
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
-    if not done.stdout:
-        raise SystemExit(f"{name}.py failed")
-    return done.stdout
+    if done.returncode not in (0, MISSED):
+        raise SystemExit(f"{done.stdout}{name}.py failed")
+    return done.stdout + "\nA target is missed.\n" * (done.returncode == MISSED)
 
 
 def comparison(suite: Suite, records: list[bench.Record], ours: str, peers: tuple[str, ...]) -> str:
@@ -115,7 +118,8 @@ def main() -> int:
         else:
             kept = results / f"{name}{'-generated' * (name == 'subtrees' and not arguments.instances)}.txt"
             if not kept.exists():
-                kept.write_text(import_time() if name == "import" else script(name, arguments.instances))
+                text = import_time() if name == "import" else script(name, arguments.instances, results)
+                kept.write_text(text)
             text = kept.read_text()
         report.append(f"## {name}\n\n{text}")
         print(report[-1], flush=True)

@@ -1,7 +1,7 @@
 """Time and memory of reading files with 1e5 and 1e6 nonzeros, beside Gurobi's reader.
 
 Gurobi writes the LP and MPS files. Times are the least processor time of several reads; memory is the peak
-that one more read allocates. The exit code is 1 if a target is missed.
+that one more read allocates. The exit code is 3 if a target is missed.
 """
 
 import argparse
@@ -86,7 +86,7 @@ def main():
             )
             missed |= max(long / short, large / small) > MOST_GROWTH
             missed |= bool(gurobi) and long > MOST_TIMES_GUROBI * gurobi
-    return int(missed)
+    return 3 if missed else 0
 
 
 if __name__ == "__main__":

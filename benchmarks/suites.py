@@ -81,6 +81,12 @@ SUITES = {
         ("isometry:n=10/15/20,k=3/5,side=lower/upper", "truss:columns=3,rows=3/4", "truss:columns=4,rows=3"),
         shift=0,
     ),
+    "trusses": Suite(
+        "The lattices of Kobayashi and Takano",
+        ((AUTO, ()),),
+        ("truss:columns=3,rows=3/4/5", "truss:columns=4,rows=3/4", "truss:columns=5,rows=3"),
+        shift=0,
+    ),
     "misdp-public": Suite("Public mixed-integer SDPs", ((AUTO, ()),), (), "misdp", tiers=("quick", "bench")),
     "bilinear": Suite(
         "Nonconvex quadratic programs",

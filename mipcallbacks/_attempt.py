@@ -182,6 +182,7 @@ class Attempt(Run):
         self.stated = model.num_variables
         if subtree is not None:
             model.lb, model.ub = np.maximum(model.lb, subtree.lb), np.minimum(model.ub, subtree.ub)
+            self.plan.add_rows(subtree.rows)
 
     def begin_search(self, tree: str) -> None:
         """From here on `observe` counts the nodes of a new search."""

@@ -64,10 +64,11 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Subtree:
-    """A box in the variables that the model has before any class adds its own, and a bound within it."""
+    """Bounds and rows on the variables that the model has before any class adds its own; a bound within."""
 
     lb: Floats
     ub: Floats
+    rows: Rows
     bound: float
 
 

@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from .._arrays import Floats
 from .._plan import Subtree
+from .._rows import Rows
 from ._intake import Branch
 from ._pseudocosts import Move
 from ._referee import Referee
@@ -14,19 +18,36 @@ from ._tree import OpenNode, Tree
 
 
 class Crown(Tree):
-    """Stops at `width` open nodes, which differ in their bounds on the first `stated` variables."""
+    """Stops at `width` open nodes, which differ in their bounds on the first `stated` variables.
+
+    A bound on a later variable counts too if an equation defines it by those: it becomes a row over them.
+    """
 
     def __init__(self, referee: Referee, width: int, stated: int) -> None:
         super().__init__(referee, None, scout=False)
         self.width, self.stated = width, stated
         self.leaves: list[OpenNode] = []
+        self.definitions = _definitions(self.run.plan.rows(), stated)
 
     def subtrees(self) -> list[Subtree]:
         """What `search` left open, best bound first."""
         nodes = sorted([*self.leaves, *(entry[-1] for entry in self.heap)], key=lambda node: node.bound)
         for node in nodes:
             node.narrow()
-        return [Subtree(node.lb[: self.stated], node.ub[: self.stated], node.bound) for node in nodes]
+        return [
+            Subtree(node.lb[: self.stated], node.ub[: self.stated], self._slabs(node), node.bound)
+            for node in nodes
+        ]
+
+    def _slabs(self, node: OpenNode) -> Rows:
+        lb, ub = self.model.lb, self.model.ub
+        return Rows.stack(
+            [
+                Rows.of(form, node.lb[j] - constant, node.ub[j] - constant)
+                for j, (form, constant) in self.definitions.items()
+                if node.lb[j] > lb[j] or node.ub[j] < ub[j]
+            ]
+        )
 
     def _abandon(self) -> None:
         super()._abandon()
@@ -44,8 +65,22 @@ class Crown(Tree):
     def _open(
         self, node: OpenNode, snapshot: Snapshot, children: Sequence[tuple[Branch, Move | None]]
     ) -> None:
-        changed = [min([*branch.lb, *branch.ub], default=self.stated) for branch, _ in children]
-        if len(children) > 1 and max(changed) >= self.stated:
-            self.leaves.append(node)  # as boxes, these children would overlap
+        distinct = all(
+            any(j < self.stated or j in self.definitions for j in (*branch.lb, *branch.ub))
+            for branch, _ in children
+        )
+        if len(children) > 1 and not distinct:
+            self.leaves.append(node)  # as subtrees, these children would overlap
         else:
             super()._open(node, snapshot, children)
+
+
+def _definitions(rows: Rows, stated: int) -> dict[int, tuple[Floats, float]]:
+    """``x[j] = form @ x[:stated] + constant``, for each later j that an equation holds alone."""
+    later = rows.reduce(np.add, ((rows.indices >= stated) & (rows.values != 0)).astype(float))
+    found = {}
+    for indices, values, side, _ in rows.select((rows.lb == rows.ub) & (later == 1)).lists():
+        dense = np.bincount(indices, values, stated + 1)
+        j = stated + int(np.abs(dense[stated:]).argmax())
+        found[j] = -dense[:stated] / dense[j], side / dense[j]
+    return found

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .._arrays import Ints
 from .._lp import LpStatus
 from .._plan import Plan
@@ -30,7 +32,7 @@ def prepare(run: Run, plan: Plan) -> None:
     if run.method != "native" and run.alone:
         simplify_rows(model)
         bypass_copies(model)
-    settle_pairs(model)
+    settled = settle_pairs(model)
     pairs = model.complementarities
     if run.method == "native" or not len(pairs):
         return
@@ -41,7 +43,7 @@ def prepare(run: Run, plan: Plan) -> None:
         plan.tuning.best_bound = options.best_bound
         _enforce(plan, Paper(run, pairs, options))
     else:
-        _prepare_tuned(run, plan, pairs, options)
+        _prepare_tuned(run, plan, pairs, settled, options)
 
 
 def _enforce(plan: Plan, handler: Pairs) -> None:
@@ -53,15 +55,15 @@ def _enforce(plan: Plan, handler: Pairs) -> None:
     plan.handlers.append(handler)
 
 
-def _prepare_tuned(run: Run, plan: Plan, pairs: Ints, options: Options) -> None:
+def _prepare_tuned(run: Run, plan: Plan, pairs: Ints, settled: Ints, options: Options) -> None:
     model, asked = plan.model, run.options
-    bounded, gap = _examine_root(run, plan, pairs, options)
+    bounded, gap = _examine_root(run, plan, pairs, settled, options)
     if run.bound >= run.threshold:
         return
     integer, free_choice = model.integer.any(), asked.tree == "auto"
     dense = options.dense and run.method == "auto" and free_choice and not asked.params
     if dense and run.alone and bounded and not integer and _dense.suits(model):
-        plan.search = lambda: _dense.DenseSearch(run, pairs, gap).search()
+        plan.search = lambda: _dense.DenseSearch(run, pairs if gap is None else gap.pairs, gap).search()
         return
     if gap is not None:
         add_monotone_cuts(run, gap, _REFINEMENTS)
@@ -72,7 +74,7 @@ def _prepare_tuned(run: Run, plan: Plan, pairs: Ints, options: Options) -> None:
     _enforce(plan, Tuned(run, pairs, gap, recover=options.recovery and not plan.handlers))
 
 
-def _examine_root(run: Run, plan: Plan, pairs: Ints, options: Options) -> tuple[bool, Gap | None]:
+def _examine_root(run: Run, plan: Plan, pairs: Ints, settled: Ints, options: Options) -> tuple[bool, Gap | None]:
     """Seek a first point. Returns whether the relaxation has an optimum, and a convex gap function."""
     model, lp = plan.model, relaxation(run)
     status, gap = lp.solve(), None
@@ -84,6 +86,7 @@ def _examine_root(run: Run, plan: Plan, pairs: Ints, options: Options) -> tuple[
         if options.recovery and not plan.handlers and not model.integer.any():
             descend(run, lp, pairs, x)
         if options.convexity and run.bound < run.threshold:
-            gap = convexify(run, plan, pairs, lp, 1 + len(violated(pairs, x)) // _PAIRS_PER_DIRECTION)
+            most = 1 + len(violated(pairs, x)) // _PAIRS_PER_DIRECTION
+            gap = convexify(run, plan, np.vstack([pairs, settled]), lp, most)
     lp.close()
     return status is LpStatus.OPTIMAL, gap

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from .._arrays import Ints
 from .._rows import Rows
 from ..model import Model
 
@@ -61,12 +62,18 @@ def bypass_copies(model: Model) -> None:
     model.complementarities = target[pairs]
 
 
-def settle_pairs(model: Model) -> None:
-    """Drop repeated pairs and those that the bounds decide, fixing the member that must be zero."""
+def settle_pairs(model: Model) -> Ints:
+    """Drop repeated pairs and those that the bounds decide, fixing the member that must be zero.
+
+    Returns the decided pairs whose members both start at zero. Without them, the sum of the pairs' products
+    would lose the convexity that it has as a whole.
+    """
     pairs = model.complementarities
     _, first = np.unique(np.sort(pairs, axis=1), axis=0, return_index=True)
     pairs = pairs[np.sort(first)]
     forced = (model.lb[pairs[:, ::-1]] > 0) | (pairs[:, :1] == pairs[:, 1:])
     zero = pairs[forced]
     model.ub[zero] = np.minimum(model.ub[zero], 0.0)
-    model.complementarities = pairs[(model.ub[pairs] > 0).all(axis=1)]
+    undecided = (model.ub[pairs] > 0).all(axis=1)
+    model.complementarities = pairs[undecided]
+    return pairs[~undecided & ~forced.any(axis=1)]  # type: ignore[no-any-return]

@@ -75,6 +75,15 @@ def test_subtrees_give_the_serial_optimum(backend, threads, spec):
     assert split.status == "optimal" and split.objective == pytest.approx(serial.objective, rel=2e-4)
 
 
+@pytest.mark.parametrize("spec", ["lpcc:m=100,rank=30,seed=1", "bilevel:follower_rows=100,seed=1"])
+def test_subtrees_keep_the_convexity_of_pairs(backend, threads, spec):
+    """The first is split along concave directions, and the second on pairs that its subtrees then lack."""
+    model = generate(spec)
+    split, serial = (mc.solve(model, backend, threads=1, executor=e) for e in (threads, None))
+    assert split.status == "optimal" and split.objective == pytest.approx(serial.objective, rel=2e-4)
+    assert split.statistics.counts["subtrees"] > 1 and split.nodes <= 4 * serial.nodes + 100
+
+
 def test_subtrees_obey_callbacks(backend, threads):
     model = knapsack(16, 5, seed=3)
     result = mc.solve(model, backend, lazy=no_neighbours, executor=threads)

@@ -42,20 +42,22 @@ def write_file(path, nonzeros, env):
         mc.write(mc.Model(c, A, b, integer=integer & (path.suffix != ".lpcc")), path)
 
 
-def seconds(read, repeats):
+def seconds(read, repeats, batch):
+    """Small files are read in batches, so that both sizes meet the machine's noise for equally long."""
     times = []
     for _ in range(repeats):
         started = time.process_time()
-        read()
-        times.append(time.process_time() - started)
+        for _ in range(batch):
+            read()
+        times.append((time.process_time() - started) / batch)
     return min(times)
 
 
-def measure(path, env, repeats):
+def measure(path, env, repeats, batch):
     """Our seconds, our peak in megabytes, and Gurobi's seconds if it knows the format."""
-    ours, theirs = seconds(lambda: mc.read(path), repeats), None
+    ours, theirs = seconds(lambda: mc.read(path), repeats, batch), None
     if path.suffix in (".lp", ".mps"):
-        theirs = seconds(lambda: gp.read(str(path), env).dispose(), repeats)
+        theirs = seconds(lambda: gp.read(str(path), env).dispose(), repeats, batch)
     tracemalloc.start()
     mc.read(path)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
@@ -76,7 +78,7 @@ def main():
             path, figures = Path(folder, f"model.{extension}"), []
             for nonzeros in SIZES:
                 write_file(path, nonzeros, env)
-                figures.append(measure(path, env, arguments.repeats))
+                figures.append(measure(path, env, arguments.repeats, max(SIZES) // nonzeros))
             (short, small, _), (long, large, gurobi) = figures
             beside = f"{gurobi:.2f} | {long / gurobi:.1f}" if gurobi else " | "
             print(

@@ -95,7 +95,7 @@ def compare(backend: str, cities: int, seeds: int, repeats: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=9)
     parser.add_argument("--gurobi", type=int, default=60, metavar="CITIES", help="0 leaves it out")
     parser.add_argument("--cplex", type=int, default=45, metavar="CITIES", help="0 leaves it out")
     arguments = parser.parse_args()

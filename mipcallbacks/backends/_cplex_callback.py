@@ -112,9 +112,10 @@ class Callback:
         nodes = context.get_long_info(_INFO.node_count)
         self.referee.poll(nodes, bound if trusted and bound < math.inf else -math.inf, best)
 
-    def _post(self, context: Context) -> None:
+    def _post(self, context: Context, accepted: float = math.inf) -> None:
+        """Hand over our incumbent, unless CPLEX has or is about to take a point that is as good."""
         if self.referee.has_news:
-            x = self.referee.news(finite(context.get_double_info(_INFO.best_solution)))
+            x = self.referee.news(min(finite(context.get_double_info(_INFO.best_solution)), accepted))
             if x is not None:
                 entries, value = [list(range(len(x))), x.tolist()], self.run.plan.model.objective_value(x)
                 how = Context.solution_strategy
@@ -138,7 +139,7 @@ class Callback:
             reject(*_triples(verdict.cuts))
             if uid is not None and self.branches:
                 self.rejected[uid] = point.raw, verdict
-        self._post(context)
+        self._post(context, point.objective if verdict.accepted else math.inf)
 
     @staticmethod
     def _uid(context: Context) -> int | None:

@@ -74,7 +74,9 @@ def _prepare_tuned(run: Run, plan: Plan, pairs: Ints, settled: Ints, options: Op
     _enforce(plan, Tuned(run, pairs, gap, recover=options.recovery and not plan.handlers))
 
 
-def _examine_root(run: Run, plan: Plan, pairs: Ints, settled: Ints, options: Options) -> tuple[bool, Gap | None]:
+def _examine_root(
+    run: Run, plan: Plan, pairs: Ints, settled: Ints, options: Options
+) -> tuple[bool, Gap | None]:
     """Seek a first point. Returns whether the relaxation has an optimum, and a convex gap function."""
     model, lp = plan.model, relaxation(run)
     status, gap = lp.solve(), None

@@ -37,7 +37,8 @@ assert abs(cp.Problem(cp.Minimize(z**2), [z >= 1.5]).solve(solver=mc.frontends.c
     "plot": "assert check(mc.solve(model)).plot().lines",
     "dask": """
 import distributed
-with distributed.Client(processes=False, host="127.0.0.1", dashboard_address=None) as client:
+loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+with distributed.Client(processes=False, **loopback) as client:
     check(mc.solve_many([model], client)[0])
 """,
     "all": """
@@ -71,7 +72,9 @@ def main():
     parser.add_argument("--extras", action="store_true", help="also with each extra")
     parser.add_argument("--git", action="store_true", help="also from this repository's last commit")
     arguments = parser.parse_args()
-    for source in [arguments.wheel.resolve().as_uri(), f"git+{ROOT.as_uri()}"][: 1 + arguments.git]:
+    # Beside an extra, older releases of pip take a URL only if it has a host.
+    repository = ROOT.as_uri().replace("file://", "git+file://localhost", 1)
+    for source in [arguments.wheel.resolve().as_uri(), repository][: 1 + arguments.git]:
         for extra in USES if arguments.extras else [""]:
             check(source, extra)
 

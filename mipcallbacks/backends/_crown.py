@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
+from .._parts import Linear
 from .._plan import Subtree
 from .._rows import Rows
 from ._intake import Branch
@@ -43,7 +43,7 @@ class Crown(Tree):
         lb, ub = self.model.lb, self.model.ub
         return Rows.stack(
             [
-                Rows.of(form, node.lb[j] - constant, node.ub[j] - constant)
+                Rows.gather(form.indices, [form.values], node.lb[j] - constant, node.ub[j] - constant)
                 for j, (form, constant) in self.definitions.items()
                 if node.lb[j] > lb[j] or node.ub[j] < ub[j]
             ]
@@ -75,12 +75,12 @@ class Crown(Tree):
             super()._open(node, snapshot, children)
 
 
-def _definitions(rows: Rows, stated: int) -> dict[int, tuple[Floats, float]]:
-    """``x[j] = form @ x[:stated] + constant``, for each later j that an equation holds alone."""
+def _definitions(rows: Rows, stated: int) -> dict[int, tuple[Linear, float]]:
+    """``x[j] = form(x[:stated]) + constant``, for each later j that an equation holds alone."""
     later = rows.reduce(np.add, ((rows.indices >= stated) & (rows.values != 0)).astype(float))
     found = {}
     for indices, values, side, _ in rows.select((rows.lb == rows.ub) & (later == 1)).lists():
-        dense = np.bincount(indices, values, stated + 1)
-        j = stated + int(np.abs(dense[stated:]).argmax())
-        found[j] = -dense[:stated] / dense[j], side / dense[j]
+        row = Linear.of(indices, values)  # sorted and without zeros, so j comes last
+        j, weight = int(row.indices[-1]), float(row.values[-1])
+        found[j] = Linear(row.indices[:-1], -row.values[:-1] / weight), side / weight
     return found

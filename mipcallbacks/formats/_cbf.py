@@ -14,7 +14,7 @@ from .._arrays import Floats
 from .._parts import Cone, PsdBlock
 from ..model import Model
 from . import _layout
-from ._source import Source, show, spell
+from ._source import Source, Table, show, spell
 
 HOLDS = ("PSD blocks", "cones")
 
@@ -130,20 +130,15 @@ class _Reader:
     def _table(self, section: str) -> None:
         count, top = self._integer(section, "the count")
         width = len(_TABLES[section]) + section.endswith("COORD")
-        words: list[str] = []
-        where: list[int] = []
+        table = Table(self.source, width)
         for line, fields in itertools.islice(self.lines, min(count, len(self.source.lines))):
             if len(fields) != width or fields[0][0].isalpha():
-                cause = f"expected entry {len(where) + 1} of {count} in {section}, with {width} numbers"
+                cause = f"expected entry {len(table.lines) + 1} of {count} in {section}, with {width} numbers"
                 raise self.source.error(f"{cause}, found {show(' '.join(fields))}", line)
-            words += fields
-            where.append(line)
-        if len(where) < count:
+            table.append(fields, line)
+        if len(table.lines) < count:
             raise self.source.truncated(f"the {count:,} entries that line {top} announces for {section}")
-        self.tables[section] = (
-            self.source.numbers(words, lambda k: where[k // width]).reshape(-1, width),
-            where,
-        )
+        self.tables[section] = table.array(), table.lines
 
     def _count(self, section: str) -> int:
         return len(self.orders[section]) if section in self.orders else sum(k for _, k in self.cones[section])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import re
+from array import array
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,8 +35,8 @@ class _Reader:
         self.draft = Draft(source)
         self.scanner = Scanner(source, self.draft.index)
         # The linear terms of the objective and then of each row; `starts` says where each row begins.
-        self.columns: list[int] = []
-        self.values: list[float] = []
+        # Typed arrays, because a list of millions of objects outgrows the processor's cache.
+        self.columns, self.values = array("q"), array("d")
         self.starts: list[int] = []
         self.fortran: dict[str, tuple[str, int]] = {}
 
@@ -91,7 +92,7 @@ class _Reader:
         if scanner.stack and (arrow := scanner.peek()) in ("->", "<-", "<->"):
             if arrow != "->":
                 raise scanner.error(f"indicators with {arrow} are not supported, only those with ->")
-            if self.values[start:] != [1] or quadratic or lb != ub or lb not in (0, 1):
+            if list(self.values[start:]) != [1] or quadratic or lb != ub or lb not in (0, 1):
                 raise scanner.error("an indicator must start with 'variable = 0' or 'variable = 1'")
             scanner.token()
             self.values.pop()

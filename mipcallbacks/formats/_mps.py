@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from array import array
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -59,7 +60,7 @@ class _Reader:
         self.rows: dict[str, int] = {}
         self.kinds: list[str] = []
         self.objective: str | None = None
-        self.entries: tuple[list[int], list[int], list[float]] = ([], [], [])
+        self.entries = array("q"), array("q"), array("d")
         self.sides: dict[str, dict[int, tuple[float, int]]] = {"RHS": {}, "RANGES": {}}
         self.vector_names: dict[str, str] = {}
         self.unbounded_integers: set[int] = set()

@@ -15,7 +15,7 @@ from ..errors import FormatError
 from ..model import Model
 from . import _layout
 from ._draft import row_of
-from ._source import Source, is_number, not_a_number, show, spell
+from ._source import Source, Table, is_number, not_a_number, show, spell
 
 HOLDS = ("PSD blocks", "indicators")
 
@@ -108,8 +108,7 @@ def _body(
     source: Source, lines: Iterator[tuple[int, str]], n: int, orders: list[int]
 ) -> tuple[Floats, list[int], dict[str, list[int]]]:
     """The entries as a table of five columns, their lines, and the members of the starred sections."""
-    words: list[str] = []
-    where: list[int] = []
+    table = Table(source, 5)
     marked: dict[str, list[int]] = {"INTEGER": [], "RANK1": []}
     section = None
     for line, text in lines:
@@ -117,12 +116,8 @@ def _body(
         if not fields:
             continue
         if not fields[0].startswith(_COMMENT):
-            words += (
-                fields
-                if len(fields) == 5 and fields[4][-1].isdigit() and "," not in fields[0]
-                else (_entry(source, text, line))
-            )
-            where.append(line)
+            plain = len(fields) == 5 and fields[4][-1].isdigit() and "," not in fields[0]
+            table.append(fields if plain else _entry(source, text, line), line)
             continue
         text = text.strip()
         if heading := _SECTION.fullmatch(text):
@@ -135,13 +130,13 @@ def _body(
             if re.match(r"[\s*]+[0-9]+[\s*0-9]*$", text[member.end() :]):
                 raise source.error(f"give one {what} on each line of *{section}", line)
             marked[section].append(k)
-        elif re.fullmatch(r"\*[0-9]+", text) and where:
+        elif re.fullmatch(r"\*[0-9]+", text) and table.lines:
             raise source.error("only the sections *INTEGER and *RANK1 are supported", line)
         elif line == len(source.lines) and _cut_short(text.upper(), section):
             raise source.truncated(f"the line {show(text)} is complete")
         elif re.fullmatch(r"\*[A-Z][A-Z0-9_]+", text):
             section = None
-    return source.numbers(words, lambda k: where[k // 5]).reshape(-1, 5), where, marked
+    return table.array(), table.lines, marked
 
 
 def _cut_short(text: str, section: str | None) -> bool:

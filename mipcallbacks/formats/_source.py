@@ -20,7 +20,8 @@ import numpy as np
 from .._arrays import Floats
 from ..errors import FormatError
 
-MAX_BYTES = 2**28
+#: As much as a slow machine unpacks in well under a second.
+MAX_BYTES = 2**27
 MAX_SIZE = 10**7
 
 #: No coefficient is this large, so sums and products of two stay finite.
@@ -37,7 +38,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CHUNK = 2**20
+_CHUNK = 2**18
+#: Words become numbers in batches, while they are still in the processor's cache.
+_WORDS_AT_ONCE = 5000
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?)", re.I | re.A)
 _COMMA = re.compile(r"[+-]?[\d.]*,\d")
 
@@ -158,6 +161,34 @@ class Source:
         declared = re.search(rb"ENCODING=([\w-]+)", data[:200])
         pages = ["utf-8", *([declared[1].decode()] if declared else []), "cp1252"]
         return "\n".join(_legacy(line, pages) for line in data.splitlines())
+
+
+class Table:
+    """Numbers in rows of one width, gathered line by line."""
+
+    def __init__(self, source: Source, width: int) -> None:
+        self._source, self._width = source, width
+        self._words: list[str] = []
+        self._parts: list[Floats] = []
+        #: The line of each row.
+        self.lines: list[int] = []
+
+    def append(self, words: list[str], line: int) -> None:
+        """Add the row that stands on `line`."""
+        self._words += words
+        self.lines.append(line)
+        if len(self._words) > _WORDS_AT_ONCE:
+            self._convert()
+
+    def array(self) -> Floats:
+        """All rows so far."""
+        self._convert()
+        return np.concatenate(self._parts).reshape(-1, self._width)
+
+    def _convert(self) -> None:
+        first = len(self.lines) - len(self._words) // self._width
+        self._parts.append(self._source.numbers(self._words, lambda k: self.lines[first + k // self._width]))
+        self._words.clear()
 
 
 def _legacy(line: bytes, pages: list[str]) -> str:

@@ -17,7 +17,7 @@ from .model import Model
 
 
 class Verifier:
-    """`psd_tolerance` makes PSD blocks count by their unscaled smallest eigenvalue over that tolerance."""
+    """Measures a point against a model as the user gave it."""
 
     def __init__(self, model: Model) -> None:
         self.model = model

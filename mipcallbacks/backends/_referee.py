@@ -247,9 +247,11 @@ class Referee:
     def news(self, known: float) -> Floats | None:
         """The incumbent in all of the plan's variables, once, if it beats the solver's `known` value."""
         run = self.run
-        if run.best is None or run.incumbent >= min(self._posted_value, known - 1e-9 * abs(run.incumbent)):
+        if run.best is None or not self.has_news:
             return None
         self._posted_value = run.incumbent
+        if run.incumbent >= known - 1e-9 * abs(run.incumbent):
+            return None
         x = run.plan.lift(run.best)
         if np.isnan(x).any():
             return None

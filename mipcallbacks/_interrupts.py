@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import signal
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -47,6 +49,35 @@ def acknowledge() -> None:
     """The caller has seen that a solve was interrupted."""
     global _unread_since
     _unread_since = None
+
+
+@contextlib.contextmanager
+def at_once(action: Callable[[], object]) -> Iterator[None]:
+    """Call `action` from another thread on Ctrl-C, while C code keeps the main one from its handler."""
+    if not (_installed and _in_main_thread()):
+        yield
+        return
+    source, sink = socket.socketpair()
+    sink.setblocking(False)
+    previous = signal.set_wakeup_fd(sink.fileno())
+
+    def watch() -> None:
+        while (number := source.recv(1)) != b"\0":
+            if previous != -1:  # an event loop or an outer solve listens too
+                with contextlib.suppress(OSError):
+                    os.write(previous, number)
+            if number[0] == signal.SIGINT:
+                action()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    with source, sink:
+        watcher.start()
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(previous)
+            sink.send(b"\0")
+            watcher.join()
 
 
 @contextlib.contextmanager

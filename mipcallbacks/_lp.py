@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 #: The state of a variable, or of a row's activity, in a basis. FREE is nonbasic at zero.
 AT_LOWER, BASIC, AT_UPPER, FREE = 0, 1, 2, 3
+#: Nonzeros that a solver's Python interface takes in some tenths of a second.
+_MOST_AT_ONCE = 200_000
 
 
 class LpStatus(enum.Enum):
@@ -88,8 +90,12 @@ class LinearProgram(abc.ABC):
             self._set_objective(changed, self.c[changed])
 
     def add_rows(self, rows: Rows) -> None:
-        """Append rows."""
-        if len(rows):
+        """Append rows. Raises `Stop` between the parts of a large batch."""
+        if len(rows) > 1 and len(rows.values) > _MOST_AT_ONCE:
+            for half in np.array_split(np.arange(len(rows)), 2):
+                self._remaining()
+                self.add_rows(rows.select(half))
+        elif len(rows):
             self._add_rows(rows)
             self.rows = Rows.stack([self.rows, rows])
 

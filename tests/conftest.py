@@ -1,11 +1,18 @@
 import functools
 import importlib.util
+import signal
 
 import pytest
 
 import mipcallbacks as mc
 
 PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_works():
+    """A shell starts a background job with Ctrl-C ignored, and the tests press it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=PACKAGES)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from .._run import Run
 from ..errors import OptionError
 from ..options import Options
 from ..result import Status
-from . import _scip_noise
+from . import _scip_interrupt, _scip_noise
 from ._base import Backend, Task
 from ._referee import Referee
 from ._scip_lp import ScipLp
@@ -65,11 +66,12 @@ class Scip(Backend):
         try:
             solver.hideOutput(not self.options.verbose)
             # SCIP may take very long to reach an integer point, and so to hear of cuts that we know already.
-            x = _build(solver, task, conditioned(Rows.stack(referee.remembered())))
+            x = _build(solver, task, conditioned(Rows.stack(referee.remembered())), referee.run.remaining)
             self._configure(solver, task, referee)
             attach(solver, x, task, referee)
+            quiet = _scip_noise.filtered if _is_nonlinear(task) else contextlib.nullcontext()
             try:
-                with _scip_noise.filtered if _is_nonlinear(task) else contextlib.nullcontext():
+                with quiet, _scip_interrupt.on_ctrl_c(solver):
                     solver.optimizeNogil()
             except Exception as error:  # PySCIPOpt raises nothing narrower
                 return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"SCIP failed: {error}")
@@ -125,7 +127,7 @@ def _is_nonlinear(task: Task) -> bool:
     return bool(task.model.quadratic_rows or task.model.quadratic_objective or task.logarithms)
 
 
-def _build(solver: pyscipopt.Model, task: Task, cuts: Rows) -> list[Any]:
+def _build(solver: pyscipopt.Model, task: Task, cuts: Rows, check: Callable[[], object]) -> list[Any]:
     model = task.model
     types = np.where(model.integer, np.where((model.lb >= 0) & (model.ub <= 1), "B", "I"), "C").tolist()
     columns = zip(types, model.lb.tolist(), model.ub.tolist(), model.c.tolist())
@@ -141,6 +143,7 @@ def _build(solver: pyscipopt.Model, task: Task, cuts: Rows) -> list[Any]:
         return Expr(parts)
 
     def require(body: Expr, lb: float, ub: float) -> None:
+        check()
         if lb > -math.inf or ub < math.inf:
             solver.addCons(ExprCons(body, side(lb), side(ub)))
 

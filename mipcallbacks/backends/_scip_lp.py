@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_LPPARAM as PARAM
@@ -10,6 +12,11 @@ from .._arrays import Floats, Ints
 from .._lp import Basis, LinearProgram, LpStatus
 from .._rows import Rows
 from .._run import LP_TOLERANCE, Run
+
+#: Iterations times nonzeros between two looks at Ctrl-C: some tenths of a second.
+_SLICE_WORK = 2 * 10**7
+#: Pricing rules. The default turns to the steepest edge only within one long call, which slices never are.
+_DEFAULT_PRICING, _STEEPEST_EDGE = 0, 5
 
 
 class ScipLp(LinearProgram):
@@ -70,9 +77,23 @@ class ScipLp(LinearProgram):
         self._fresh = True
 
     def _solve(self, primal: bool, cutoff: float, iteration_limit: int | None, seconds: float) -> LpStatus:
+        """Nothing interrupts SCIP's LP solver, so it works in slices: of iterations, to stay repeatable."""
+        left = math.inf if iteration_limit is None else iteration_limit
+        size = max(_SLICE_WORK // (len(self.rows.values) + 10 * len(self.rows) + len(self.c) + 1), 20)
+        self._solver.setIntParam(PARAM.PRICING, _DEFAULT_PRICING)
+        while (status := self._iterate(primal, cutoff, min(size, left), seconds)) is LpStatus.LIMIT:
+            left -= size
+            if left <= 0:
+                break
+            seconds = self._remaining()
+            self._solver.setIntParam(PARAM.PRICING, _STEEPEST_EDGE)
+            size += 1 + size // 50  # so that a stalling solve gets through in the end
+        return status
+
+    def _iterate(self, primal: bool, cutoff: float, most: float, seconds: float) -> LpStatus:
         solver = self._solver
         solver.setIntParam(PARAM.FROMSCRATCH, self._fresh)
-        solver.setIntParam(PARAM.LPITLIM, 2_000_000_000 if iteration_limit is None else iteration_limit)
+        solver.setIntParam(PARAM.LPITLIM, int(min(most, 2e9)))
         solver.setRealParam(PARAM.OBJLIM, min(cutoff, self._infinity))
         solver.setRealParam(PARAM.LPTILIM, min(self._coarse(seconds), 1e20))
         self._fresh = False
@@ -90,8 +111,4 @@ class ScipLp(LinearProgram):
             return LpStatus.UNBOUNDED
         if self._value >= cutoff and solver.isDualFeasible():
             return LpStatus.CUTOFF
-        return (
-            LpStatus.LIMIT
-            if iteration_limit is not None and iterations >= iteration_limit
-            else LpStatus.FAILED
-        )
+        return LpStatus.LIMIT if iterations >= most else LpStatus.FAILED

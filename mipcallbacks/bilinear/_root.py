@@ -56,12 +56,15 @@ class Root:
 
     def _propagate(self, *, rebuild: bool = False) -> None:
         lifting = self.lifting
+        self.run.remaining()
         if rebuild:
             self.propagator = Propagator(lifting.rows, lifting.c, lifting.products, lifting.integer)
         # Until the objective is lifted, its linear part says nothing.
         lifted = len(lifting.products) or self.cones is not None
         limit = self.run.cutoff - lifting.offset if lifted else math.inf
+        self.run.remaining()
         self._adopt(self.propagator.tighten(lifting.lb, lifting.ub, limit, 15))
+        self.run.remaining()
 
     def _adopt(self, box: Box | None) -> None:
         """Take on derived bounds, moved outwards where they are too near each other or zero for a solver."""

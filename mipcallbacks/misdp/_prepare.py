@@ -75,7 +75,7 @@ def _presolved(run: Run, plan: Plan) -> tuple[list[PsdBlock], list[Expressions]]
     diagonal = Rows.stack([each.diagonal(isolated=False) for each in entries])
     _presolve.impose(plan, diagonal.select(diagonal.lengths <= 1))
     if presolve:
-        _presolve.tighten_by_minors(plan, entries)
+        _presolve.tighten_by_minors(plan, entries, run.remaining)
     return blocks, entries
 
 
@@ -96,10 +96,12 @@ def _solve_root(
     model, options, cones = plan.model, separator.options, separator.cones
     box = _presolve.implied_box(plan)
     clauses = Rows.stack([each.clauses(*box, model.integer) for each in entries if options.presolve])
+    run.remaining()
     conic = Conic(model, Diagonal.of(blocks, cones.blocks() if cones else None), clauses)
     cost = iteration_cost(conic, int((conic.lb < conic.ub).sum()))
     if cost == math.inf:
         return None
+    run.remaining()
     relaxation = Relaxation(run, conic)
     brancher = Brancher(relaxation, options)
     root, solution = brancher.evaluate(brancher.whole(), root=True)

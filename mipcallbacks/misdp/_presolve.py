@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
@@ -186,15 +187,17 @@ def fix_dominated(model: Model) -> None:
         model.lb[chosen] = model.ub[chosen] = bounds[chosen]
 
 
-def tighten_by_minors(plan: Plan, blocks: list[Expressions]) -> None:
+def tighten_by_minors(plan: Plan, blocks: list[Expressions], check: Callable[[], object]) -> None:
     """Add the bounds and the covering rows that the minors give."""
     model = plan.model
     for _ in range(2):
         limits = Rows.stack([block.minor_limits(*implied_box(plan)) for block in blocks])
+        check()
         if not len(limits):
             break
         impose(plan, limits.select(limits.lengths == 1))
         box = Propagator(limits.scaled(1 / limits.largest()), model.integer).tighten(model.lb, model.ub)
+        check()
         if box is not None:
             model.lb[model.integer], model.ub[model.integer] = box[0][model.integer], box[1][model.integer]
     impose(plan, Rows.stack([block.covers(model) for block in blocks]))

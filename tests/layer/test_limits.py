@@ -3,10 +3,13 @@
 import functools
 import os
 import signal
+import subprocess
 import threading
 import time
 
+import numpy as np
 import pytest
+import scipy.sparse as sp
 from small_models import market_split
 
 import mipcallbacks as mc
@@ -82,3 +85,17 @@ def test_ctrl_c(backend, name, capfd):
     assert result.status == "interrupted" and time.process_time() - pressed[0] < 1
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     check([result], hard(name).sense)
+
+
+@pytest.mark.parametrize("tree", ["auto", "outer"])
+def test_ctrl_c_in_the_middle_of_a_long_lp(tree):
+    """On SCIP alone, since the other licences admit no LP that takes many seconds."""
+    rng = np.random.default_rng(0)
+    A = sp.random(4000, 6000, 0.002, format="csr", rng=rng)
+    A.data -= 0.3
+    model = mc.Model(-rng.random(6000), A, row_ub=1, ub=10)
+    # From another process, because that LP solver may hold Python's lock.
+    with subprocess.Popen(["sh", "-c", f"sleep 1.5; kill -INT {os.getpid()}"]):
+        result, spent = timed(model, backend="scip", tree=tree, time_limit=60)
+    assert result.status == "interrupted" and spent < 1.5 + 1
+    assert signal.set_wakeup_fd(-1) == -1

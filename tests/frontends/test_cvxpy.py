@@ -98,8 +98,11 @@ def test_ctrl_c_stops_a_loop_of_solves():
     x = cp.Variable(integer=True, value=np.array(3.0))
     problem = cp.Problem(cp.Minimize(x), [x >= 1.5])
 
+    pressed = []
+
     def press(node):
-        if node.x[0] == 2:
+        if node.x[0] == 2 and not pressed:
+            pressed.append(True)
             signal.raise_signal(signal.SIGINT)
 
     with pytest.warns(UserWarning, match="inaccurate"):

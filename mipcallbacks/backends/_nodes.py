@@ -8,6 +8,7 @@ from typing import Any
 from .._arrays import Floats
 from .._run import Run
 from ..callbacks import Node
+from ..errors import CallbackError
 
 
 def frozen(array: Floats) -> Floats:
@@ -90,21 +91,30 @@ class UserNode(Node):
         self._inner, self._names = inner, inner.run.original.names
         self.x = self._own(inner.x)
         self.ray = None if inner.ray is None else self._own(inner.ray)
+        self._expired = False
+
+    def _live(self) -> Point:
+        """For what only the solver can tell: asking it after it has moved on may crash Python."""
+        if self._expired:
+            raise CallbackError(
+                "a node's lb, ub and depth can be read only during its callback: copy them there"
+            )
+        return self._inner
 
     def _own(self, vector: Floats) -> Floats:
         return frozen(self._inner.run.in_user_units(vector))
 
     @property
     def lb(self) -> Floats:
-        return self._own(self._inner.lb)
+        return self._own(self._live().lb)
 
     @property
     def ub(self) -> Floats:
-        return self._own(self._inner.ub)
+        return self._own(self._live().ub)
 
     @property
     def depth(self) -> int | None:
-        return self._inner.depth
+        return self._live().depth
 
     @property
     def objective(self) -> float:

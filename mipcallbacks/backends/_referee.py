@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -26,6 +28,14 @@ from ._pool import Pool
 T = TypeVar("T")
 
 EVENTS = ("lazy", "feasible", "user_cuts", "branch", "heuristic")
+
+
+def forget_solver(error: BaseException) -> None:
+    """Empty the adapters' frames of a traceback: printing what a freed solver owned crashes Python."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__package__") == __package__:
+            with contextlib.suppress(RuntimeError):  # it is still running
+                frame.clear()
 
 
 @dataclass(slots=True, eq=False)
@@ -77,11 +87,15 @@ class Referee:
     def _asked(self, event: str, node: Point, user: bool) -> Iterator[tuple[Any, Model, str]]:
         """The answers of the users' or the built-in handlers, the model they refer to, and their source."""
         view: Node | None = None
-        for handler in self.users if user else self.builtin:
-            if handler._wants(event):
-                view = view or (UserNode(node) if user else node)
-                model = self.run.original if user else self.run.plan.model
-                yield getattr(handler, event)(view), model, f"the {event} callback"
+        try:
+            for handler in self.users if user else self.builtin:
+                if handler._wants(event):
+                    view = view or (UserNode(node) if user else node)
+                    model = self.run.original if user else self.run.plan.model
+                    yield getattr(handler, event)(view), model, f"the {event} callback"
+        finally:
+            if isinstance(view, UserNode):
+                view._expired = True
 
     # The solver's side: nothing may escape into its C code.
 
@@ -106,6 +120,7 @@ class Referee:
         """Raise what `guard` caught, now that the solver has returned."""
         error, self._error = self._error, None
         if error is not None:
+            forget_solver(error)
             raise error
 
     def due(self) -> bool:

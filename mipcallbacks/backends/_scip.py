@@ -23,7 +23,7 @@ from ..options import Options
 from ..result import Status
 from . import _scip_interrupt, _scip_noise
 from ._base import Backend, Task
-from ._referee import Referee
+from ._referee import Referee, forget_solver
 from ._scip_lp import ScipLp
 from ._scip_plugins import attach, finite, side
 
@@ -64,20 +64,26 @@ class Scip(Backend):
     def search(self, task: Task, referee: Referee) -> Outcome:
         solver = pyscipopt.Model()
         try:
-            solver.hideOutput(not self.options.verbose)
-            # SCIP may take very long to reach an integer point, and so to hear of cuts that we know already.
-            x = _build(solver, task, conditioned(Rows.stack(referee.remembered())), referee.run.remaining)
-            self._configure(solver, task, referee)
-            attach(solver, x, task, referee)
-            quiet = _scip_noise.filtered if _is_nonlinear(task) else contextlib.nullcontext()
-            try:
-                with quiet, _scip_interrupt.on_ctrl_c(solver):
-                    solver.optimizeNogil()
-            except Exception as error:  # PySCIPOpt raises nothing narrower
-                return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"SCIP failed: {error}")
-            return _outcome(solver, x, referee)
+            return self._search(solver, task, referee)
+        except BaseException as error:
+            forget_solver(error)
+            raise
         finally:
             solver.free()  # now, while the plugins are alive, and not at the interpreter's exit
+
+    def _search(self, solver: pyscipopt.Model, task: Task, referee: Referee) -> Outcome:
+        solver.hideOutput(not self.options.verbose)
+        # SCIP may take very long to reach an integer point, and so to hear of cuts that we know already.
+        x = _build(solver, task, conditioned(Rows.stack(referee.remembered())), referee.run.remaining)
+        self._configure(solver, task, referee)
+        attach(solver, x, task, referee)
+        quiet = _scip_noise.filtered if _is_nonlinear(task) else contextlib.nullcontext()
+        try:
+            with quiet, _scip_interrupt.on_ctrl_c(solver):
+                solver.optimizeNogil()
+        except Exception as error:  # PySCIPOpt raises nothing narrower
+            return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"SCIP failed: {error}")
+        return _outcome(solver, x, referee)
 
     def _configure(self, solver: pyscipopt.Model, task: Task, referee: Referee) -> None:
         options, tuning = self.options, task.tuning

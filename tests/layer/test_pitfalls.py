@@ -79,6 +79,30 @@ def test_a_callbacks_exception_is_raised_with_its_traceback(solve, event, kind, 
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("calls", [1, 3])
+def test_a_debugger_can_print_every_frame_of_a_callbacks_exception(backend, calls):
+    seen = []
+
+    def faulty(node):
+        seen.append(node)
+        if len(seen) == calls:
+            raise ValueError("mine")
+        return no_neighbours(node)
+
+    with pytest.raises(ValueError, match="^mine$") as caught:
+        mc.solve(knapsack(30, 5), backend, threads=1, lazy=faulty)
+    assert "seen" in str(caught.getrepr(showlocals=True, funcargs=True))
+
+
+@pytest.mark.parametrize("field", ["lb", "ub", "depth"])
+def test_a_node_kept_past_its_callback_says_so(solve, field):
+    kept = []
+    solve(knapsack(30, 5), user_cuts=kept.append, gap=0.01)
+    assert len(kept[-1].x) == 30
+    with pytest.raises(mc.CallbackError, match="only during its callback"):
+        getattr(kept[-1], field)
+
+
 def test_threads_enter_a_stateful_callback_one_at_a_time(backend):
     busy, calls = threading.Lock(), []
 

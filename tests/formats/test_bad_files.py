@@ -9,6 +9,7 @@ import sys
 import time
 import tracemalloc
 
+import numpy as np
 import pytest
 from formats.models import content
 from formats.samples import LP, SAMPLES
@@ -81,6 +82,18 @@ def test_the_error_names_the_file_the_line_and_the_cause(extension, old, new, ca
     line = text[: text.index(old)].count("\n") + 1
     with pytest.raises(mc.FormatError, match=rf"model{extension}:{line}: .*{cause}"):
         parse(text.replace(old, new, 1), extension)
+
+
+@pytest.mark.parametrize("extension", [".lp", ".cbf", ".dat-s", ".lpcc"])
+@pytest.mark.parametrize("place", [0, 2500, 7000, 11999])
+def test_the_error_names_its_line_in_a_long_file(extension, place, parse, tmp_path):
+    A, path = np.full((120, 100), 2.0), tmp_path / f"long{extension}"
+    A.flat[place] = 12.5
+    mc.write(mc.Model(np.ones(100), A, np.ones(120)), path)
+    text = path.read_text()
+    line = text.count("\n", 0, text.index("12.5")) + 1
+    with pytest.raises(mc.FormatError, match=rf"model{extension}:{line}: .*decimal comma"):
+        parse(text.replace("12.5", "12,5"), extension)
 
 
 @pytest.mark.parametrize("extension", [".lp", ".mps", ".lpcc", ".aux"])

@@ -186,8 +186,9 @@ class Model:
 
         A linear expression of gurobipy or docplex gets a new variable, and a row that ties the two.
         """
-        i, j = self._standing_for(i, "complementarity"), self._standing_for(j, "complementarity")
-        self.complementarities = np.vstack([self.complementarities, self._tuples("complementarity", i, j)])
+        what, draft = "complementarity", copy.copy(self)  # a refusal must leave no new variable behind
+        pairs = draft._tuples(what, draft._standing_for(i, what), draft._standing_for(j, what))
+        vars(self).update(vars(draft), complementarities=np.vstack([self.complementarities, pairs]))
 
     def add_psd(self, F0: Any, F: Any = None, *, rank_one: bool = False, name: str | None = None) -> None:
         """Require ``F0 + sum_j x[j] F[j]`` to be positive semidefinite.

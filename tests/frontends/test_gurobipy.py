@@ -128,6 +128,15 @@ def test_complementarities_in_the_users_terms(m, backend):
     assert result[x] @ result[2 * y - 2] == pytest.approx(0, abs=1e-6)
 
 
+def test_a_refused_complementarity_leaves_the_model_as_it_was(m):
+    x, y = m.addVar(name="x"), m.addVar(name="y")
+    model = as_model(m)
+    for second, cause in ((x * y, "must be linear"), ("z", "no variable named"), ([x, y, x], "lengths")):
+        with pytest.raises(mc.ModelError, match=cause):
+            model.add_complementarity([x + 1, y + 1], second)
+        assert (model.names, model.A.shape, len(model.complementarities)) == (["x", "y"], (0, 2), 0)
+
+
 def test_starts_and_repeated_names(m):
     x, _, _ = m.addVar(name="x"), m.addVar(name="x"), m.addVar()
     x.Start = 2

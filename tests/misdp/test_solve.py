@@ -232,10 +232,9 @@ def test_memory_follows_the_nonzeros():
     tracemalloc.start()
     try:
         model.add_psd(3 * sp.identity(order), F)
-        # The limit is for runs in which the first bound falls between two reports: the next LP is long.
-        result = mc.solve(model, "scip", threads=1, time_limit=15, progress=lambda info: info.bound > -inf)
+        result = mc.solve(model, backend="scip", threads=1, progress=lambda info: info.bound > -inf)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert result.status in ("interrupted", "time_limit") and result.bound > -inf
+    assert result.status == "interrupted" and result.bound > -inf
     assert peak < 100e6  # the matrices alone would take 1.6e9 bytes if they were dense

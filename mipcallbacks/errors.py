@@ -12,7 +12,7 @@ class ModelError(Error, ValueError):
 
 
 class OptionError(Error, ValueError):
-    """An argument of a solve has a value that makes no sense."""
+    """An argument of a solve or a generator has a value that makes no sense."""
 
 
 class FormatError(Error, ValueError):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._generating import seeded
 from ..errors import OptionError
 from ..model import Model
 
@@ -19,7 +20,7 @@ def pooling(sources: int = 6, pools: int = 3, blends: int = 4, qualities: int = 
     blend b, and ``path_s_p_b`` their product. Purer sources cost more. The profit is maximised; buying
     nothing is feasible.
     """
-    random = _random(seed, sources=sources, pools=pools, blends=blends, qualities=qualities)
+    random = seeded(seed, sources=sources, pools=pools, blends=blends, qualities=qualities)
     impurity = random.uniform(0.5, 4, (sources, qualities)).round(2)
     cost = (20 - 4 * impurity.mean(axis=1) + random.uniform(-1, 1, sources)).round(1)
     limit = random.uniform(1.5, 3, (blends, qualities)).round(2)
@@ -55,7 +56,7 @@ def box_qp(n: int = 20, density: float = 0.5, seed: int = 0) -> Model:
     Each term ``x[i] x[j]`` is present with probability `density`. Its coefficient, like each entry of c,
     is an integer from -50 to 50.
     """
-    random = _random(seed, n=n)
+    random = seeded(seed, n=n)
     if not 0 <= density <= 1:
         raise OptionError(f"density must lie between 0 and 1, not {density!r}")
     model = Model(random.integers(-50, 51, n), ub=1, name=f"box_qp_{n}_{density:g}_{seed}")
@@ -63,13 +64,6 @@ def box_qp(n: int = 20, density: float = 0.5, seed: int = 0) -> Model:
         np.triu(random.integers(-50, 51, (n, n)) * (random.random((n, n)) < density))
     )
     return model
-
-
-def _random(seed: int, **sizes: int) -> np.random.Generator:
-    for name, size, least in [("seed", seed, 0), *((name, size, 1) for name, size in sizes.items())]:
-        if not isinstance(size, (int, np.integer)) or size < least:
-            raise OptionError(f"{name} must be an integer of at least {least}, not {size!r}")
-    return np.random.default_rng(seed)
 
 
 FAMILIES: dict[str, Callable[..., Model]] = {"pooling": pooling, "box_qp": box_qp}

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._arrays import Floats
-from ..errors import ModelError
+from .._generating import require_integers, seeded
+from ..errors import OptionError
 from ..model import Model
 from ._forms import lpcc_model
 
@@ -19,8 +20,10 @@ def random_lpcc(
     n: int = 2, m: int = 100, k: int = 20, rank: int = 30, density: float = 0.7, seed: int = 0
 ) -> Model:
     """A feasible LPCC with integer data; M is monotone, its symmetric part of that `rank` (Procedure 4)."""
-    _require(m=m >= 1, n=n >= 0, k=k >= 0, rank=rank >= 0, density=0 < density <= 1)
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed, m=m)
+    require_integers(0, n=n, k=k, rank=rank)
+    if not 0 < density <= 1:
+        raise OptionError(f"density must be above 0 and at most 1, not {density!r}")
 
     def draw(rows: int, columns: int) -> Floats:
         return rng.integers(-5, 7, (rows, columns)).astype(float) * (rng.random((rows, columns)) < density)
@@ -42,8 +45,8 @@ def random_bilevel_qp(
 
     The variables are (x, v), the multipliers of ``Hx >= g`` and ``x >= 0``, and their slacks.
     """
-    _require(n=n >= 1, leader_rows=leader_rows >= 0, follower_rows=follower_rows >= 0, rank=rank >= 0)
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed, n=n)
+    require_integers(0, leader_rows=leader_rows, follower_rows=follower_rows, rank=rank)
     cost, coupling, b = rng.random(2 * n), rng.random((leader_rows, 2 * n)), rng.random(leader_rows)
     H, g, L = rng.random((follower_rows, n)), rng.random(follower_rows), rng.uniform(-1, 1, (n, rank))
     normals, m = np.vstack([H, np.eye(n)]), follower_rows + n
@@ -60,8 +63,7 @@ def random_inverse_qp(m: int = 100, n: int = 75, seed: int = 0) -> Model:
 
     The variables are how far (x, b, c) lies above and below its observation, the multipliers and the slacks.
     """
-    _require(m=m >= 1, n=n >= 1)
-    rng = np.random.default_rng(seed)
+    rng = seeded(seed, m=m, n=n)
     root = np.diag(rng.uniform(0.5, 1, n))
     for i in range(n):
         others = rng.choice(np.delete(np.arange(n), i), min(2, n - 1), replace=False)
@@ -85,14 +87,6 @@ def random_inverse_qp(m: int = 100, n: int = 75, seed: int = 0) -> Model:
         np.ones(2 * len(box)), np.zeros(m), top, B, np.concatenate(limits), slack @ seen, N, None
     )
     return _named(model, "inverse_qp", m, n, seed)
-
-
-def _require(**sensible: bool) -> None:
-    for name, holds in sensible.items():
-        if not holds:
-            raise ModelError(
-                f"{name} is out of range: sizes are positive, counts at least 0, densities in (0, 1]"
-            )
 
 
 def _named(model: Model, *parts: object) -> Model:

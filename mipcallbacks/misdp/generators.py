@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import ModelError
+from .._generating import require_integers, seeded
+from ..errors import OptionError
 from ..model import Model
 from ._forms import dual_model
 from ._isometry import isometry_model
@@ -28,11 +29,12 @@ def random_misdp(
     The entries of the symmetric A_i are uniform on [-1, 1], ``b_i`` is the trace of A_i, and A_0 makes the
     block ``alpha * I`` at a random point. The continuous variables lie within ``[-box, box]``.
     """
-    if n < 1 or binaries < 0 or continuous < 0 or binaries + continuous < 1:
-        raise ModelError("n and the number of variables must be positive, and no count negative")
+    rng = seeded(seed, n=n)
+    require_integers(0, binaries=binaries, continuous=continuous)
+    if not binaries + continuous:
+        raise OptionError("binaries and continuous cannot both be 0")
     if not alpha > 0 or not box >= 1:
-        raise ModelError(f"alpha must be positive and box at least 1, not {alpha} and {box}")
-    rng = np.random.default_rng(seed)
+        raise OptionError(f"alpha must be positive and box at least 1, not {alpha} and {box}")
     point = np.concatenate([rng.integers(0, 2, binaries), rng.uniform(0, 1, continuous)])
     drawn = rng.uniform(-1, 1, (len(point), n, n))
     A = np.tril(drawn) + np.tril(drawn, -1).swapaxes(1, 2)
@@ -46,15 +48,14 @@ def random_misdp(
 
 def random_isometry(n: int = 15, k: int = 3, rows: int = 10, side: str = "lower", seed: int = 0) -> Model:
     """The ``"lower"`` or ``"upper"`` isometry constant of order `k` of a Gaussian `rows` x `n` matrix."""
-    if n < 1 or rows < 1:
-        raise ModelError(f"n and rows must be positive, not {n} and {rows}")
-    model = isometry_model(np.random.default_rng(seed).standard_normal((rows, n)), k, side)
+    model = isometry_model(seeded(seed, n=n, rows=rows).standard_normal((rows, n)), k, side)
     model.name = f"isometry_{side}_{n}_{k}_{seed}"
     return model
 
 
 def lattice_truss(columns: int = 3, rows: int = 3) -> Model:
     """The robust truss Lat(columns, rows) of Section 5.4; the objective is the volume in 1000 cm^3."""
+    require_integers(2, columns=columns, rows=rows)
     model = Truss.lattice(columns, rows).model()
     model.name = f"truss_{columns}_{rows}"
     return model

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import OptionError
+from .._generating import require_integers, seeded
 from ..model import Model
 from ._api import product_model
 
@@ -25,7 +25,7 @@ def pml(n: int = 30, m: int = 20, p: int = 4, seed: int = 0) -> Model:
 
     A has m rows and n columns. All data are uniform on [0, 100].
     """
-    random = _random(seed, n=n, m=m, p=p)
+    random = seeded(seed, n=n, m=m, p=p)
     A, b, costs = (random.uniform(0, 100, shape) for shape in ((m, n), m, (p, n)))
     feasible = Model(np.zeros(n), A, row_lb=b, name=f"pml_{n}_{m}_{p}_{seed}")
     return product_model([(cost, 0.0) for cost in costs], feasible)
@@ -33,7 +33,7 @@ def pml(n: int = 30, m: int = 20, p: int = 4, seed: int = 0) -> Model:
 
 def product_cover(n: int = 30, m: int = 5, p: int = 3, seed: int = 0) -> Model:
     """A product of p costs over n binaries, which must cover a quarter of each of m knapsack rows."""
-    random = _random(seed, n=n, m=m, p=p)
+    random = seeded(seed, n=n, m=m, p=p)
     A, costs = (random.integers(1, 101, (rows, n)).astype(float) for rows in (m, p))
     name = f"product_cover_{n}_{m}_{p}_{seed}"
     feasible = Model(np.zeros(n), A, row_lb=np.ceil(A.sum(axis=1) / 4), ub=1, integer=True, name=name)
@@ -45,7 +45,8 @@ def product_quadratic(n: int = 10, m: int = 5, p: int = 3, integers: int = 0, se
 
     The first `integers` variables are integer.
     """
-    random = _random(seed, n=n, m=m, p=p)
+    random = seeded(seed, n=n, m=m, p=p)
+    require_integers(0, integers=integers)
     A = random.uniform(-1, 1, (m, n))
     limits = A @ random.integers(3, 8, n) + random.uniform(0, 2, m)
     name = f"product_quadratic_{n}_{m}_{p}_{seed}"
@@ -56,14 +57,6 @@ def product_quadratic(n: int = 10, m: int = 5, p: int = 3, integers: int = 0, se
         Q = root.T @ root
         factors.append((Q, -2 * Q @ centre, 1 + centre @ Q @ centre))
     return product_model(factors, feasible)
-
-
-def _random(seed: int, **sizes: int) -> np.random.Generator:
-    for name, value in {**sizes, "seed": seed}.items():
-        least = int(name != "seed")
-        if not isinstance(value, (int, np.integer)) or value < least:
-            raise OptionError(f"{name} must be an integer of at least {least}, not {value!r}")
-    return np.random.default_rng(seed)
 
 
 FAMILIES: dict[str, Callable[..., Model]] = {

@@ -191,5 +191,5 @@ def test_generators_are_seeded_and_write_the_papers_format(tmp_path, family, siz
     mc.write(first, tmp_path / "model.dat")
     assert (tmp_path / "model.dat").read_text().startswith("[")
     assert_answer(first, mc.solve(tmp_path / "model.dat"), "optimal", mc.solve(first).objective)
-    with pytest.raises(mc.ModelError, match="n is out of range"):
+    with pytest.raises(mc.OptionError, match="n must be an integer of at least [01], not -1"):
         FAMILIES[family](n=-1)

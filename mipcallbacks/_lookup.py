@@ -261,8 +261,40 @@ def pencil(key: Any, size: int, names: Names, what: str) -> tuple[Floats, dict[i
     return b.reshape(shape), F
 
 
+def _masked(key: Any, size: int) -> Ints | None:
+    """The positions that a boolean mask selects; None if `key` is not one."""
+    if isinstance(key, (list, tuple)):
+        if not (key and all(isinstance(item, (bool, np.bool_)) for item in key)):
+            return None
+    elif _kind(key) or getattr(getattr(key, "dtype", None), "kind", "") != "b" or not key.ndim:
+        return None
+    mask = np.asarray(key, dtype=bool)
+    if mask.size != size:
+        raise ModelError(f"a boolean mask needs one entry for each of the {size} variables, not {mask.size}")
+    return np.flatnonzero(mask)
+
+
 def weighted(key: Any, weights: Any, size: int, names: Names) -> tuple[Ints, Floats, float]:
-    """Indices, values and constant of ``sum_k weights[k] * key[k]``, over variables or linear expressions."""
+    """Indices, values and constant of ``sum_k weights[k] * key[k]``, over variables or linear expressions.
+
+    `key` may also be a boolean mask, or a mapping ``{variable: coefficient}`` that brings its own weights.
+    """
+    if isinstance(key, Mapping) and key and all(isinstance(item, numbers.Number) for item in key.values()):
+        if not (isinstance(weights, float) and weights == 1):
+            raise ModelError("a mapping {variable: coefficient} takes no values; give lb and ub by keyword")
+        if tuples := [item for item in key if isinstance(item, tuple)]:
+            raise ModelError(
+                f"the keys of {{variable: coefficient}} must be variables, not {tuples[0]!r:.60}"
+            )
+        key, weights = list(key), list(key.values())
+    elif (selected := _masked(key, size)) is not None:
+        key, weights = selected, floats(weights, "values")
+        if weights.ndim and weights.size == size:
+            weights = weights.ravel()[selected]
+        elif weights.ndim and weights.size != len(selected):
+            raise ModelError(
+                f"its mask selects {len(key)} of {size} variables, but it has {weights.size} values"
+            )
     A = None
     try:
         indices = positions(key, size, names, "indices").ravel()
@@ -303,6 +335,8 @@ def values(x: Floats, key: Any, names: Names) -> Any:
         return wrap(dict(zip(key, found)))
     if isinstance(key, slice):
         return x[key]
+    if (selected := _masked(key, len(x))) is not None:
+        return x[selected]
     if is_expression(key):
         items, shape = _spread(key, "expression")
         array = np.reshape([expression(item, len(x), names, "expression")(x) for item in items], shape)

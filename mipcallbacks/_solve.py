@@ -17,9 +17,14 @@ from ._subtrees import spread
 from .callbacks import Child, Cuts, Handler, Node, Progress
 from .errors import OptionError
 from .frontends import as_model, own_env
+from .frontends._edits import Watch
+from .frontends._settings import detached
 from .model import Model
 from .options import Options
 from .result import Result
+
+#: The default gap. A caller's own 1e-4 is another object, which shows that it was given.
+_GAP = 1e-4
 
 
 def solve(
@@ -27,7 +32,7 @@ def solve(
     backend: str = "auto",
     method: str = "auto",
     time_limit: float | None = None,
-    gap: float = 1e-4,
+    gap: float = _GAP,
     threads: int | None = None,
     seed: int = 0,
     start: Any = None,
@@ -51,7 +56,8 @@ def solve(
     Parameters
     ----------
     model
-        A `Model`, a path, a ``gurobipy.Model`` or a docplex model. It is not changed.
+        A `Model`, a path, a ``gurobipy.Model`` or a docplex model. It is not changed, and a callback
+        must not change it.
     backend
         ``"gurobi"``, ``"cplex"``, ``"scip"``, or ``"auto"``: the environment variable
         ``MIPCALLBACKS_BACKEND`` if set, or else the fastest installed solver whose licence admits the model.
@@ -93,7 +99,8 @@ def solve(
         For a bad model or argument, or an unusable backend. A callback's own exception is raised unchanged.
     """
     home = own_env(model) if env is None else env
-    model = as_model(model)
+    source = model
+    model, left_behind = detached(as_model(source))
     given = tuple(options) if isinstance(options, (list, tuple)) else () if options is None else (options,)
     settings = Options(
         method, time_limit, node_limit, gap, threads, seed, verbose, tree, params or {}, given, home
@@ -105,14 +112,29 @@ def solve(
         "heuristic": heuristic,
         "progress": progress,
     }
-    job = Job(model, _handlers(callbacks, handlers), _start(model, start), solve)
+    users = _handlers(callbacks, handlers)
+    watch = Watch(source if users else None)
+    if model is source and users:
+        model = watch.before
+    job = Job(model, list(map(watch.around, users)), _start(model, start), solve)
     if verbose:
         job.handlers = [*job.handlers, Log()]
     names = _backends(backend, job, env)
     if executor is not None:
         settings = dataclasses.replace(settings, env=env)
         settings = spread(job, names, settings, executor)
-    result = execute(job, names, settings)
+    limits = {"time_limit": time_limit, "node_limit": node_limit, "gap": None if gap is _GAP else gap}
+    passed = [name for name, value in limits.items() if value is not None]
+
+    def warn(name: str) -> bool:
+        used = settings.env if name == "gurobi" else None
+        return left_behind is not None and left_behind.warn(passed, settings.params, used)
+
+    warned = warn(names[0])
+    with watch:
+        result = execute(job, names, settings)
+    if not warned and result.backend != names[0]:
+        warn(result.backend)
     if verbose:
         print(result)
     return result

@@ -23,9 +23,10 @@ class Cut:
     Parameters
     ----------
     indices
-        Positions or names of variables, or gurobipy or docplex variables and linear expressions.
+        Positions or names of variables, or gurobipy or docplex variables and linear expressions; a
+        boolean mask over all variables; or a mapping ``{variable: coefficient}``, which takes no `values`.
     values
-        One coefficient for each, or one scalar for all.
+        One coefficient for each, or one scalar for all. With a mask, also one for every variable.
     local
         The row holds only within ``node.lb <= x <= node.ub`` and the rows that branching has added.
     """
@@ -115,7 +116,7 @@ class Node:
         raise NotImplementedError
 
     def __getitem__(self, key: Any) -> Any:
-        """Values by position, name or the user's own variables: single, list, dict or matrix."""
+        """Values by position, name, boolean mask or the user's variables: single, list, dict or matrix."""
         return _lookup.values(self.x, key, self._names)
 
 
@@ -147,8 +148,8 @@ class Handler:
     def branch(self, node: Node) -> Sequence[Child] | None:
         """Called before the solver branches, and at an integer point that `feasible` refuses.
 
-        Return children that cover the node's feasible points (none prunes the node), or None to leave the
-        choice to the next handler and then the solver.
+        Return children that cover the node's feasible points (an empty list prunes the node), or None to
+        leave the choice to the next handler and then the solver. A generator that yields nothing is None.
         """
         return None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,13 +111,16 @@ def excludes(rows: Rows, ray: Floats) -> bool:
 
 
 def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: bool) -> list[Branch] | None:
-    """The children that are not plainly empty; None if one of them is the node itself."""
+    """The children that are not plainly empty; None if one is the node itself, or none was yielded."""
     if isinstance(returned, Child):
         returned = [returned]
     if not isinstance(returned, Iterable) or isinstance(returned, (str, bytes, Mapping)):
         raise CallbackError(f"{source} must return a list of Child objects or None, not {returned!r:.60}")
+    children = list(returned)
+    if not children and not isinstance(returned, Sized):
+        return None
     found, units = [], None if trusted else node.run.units
-    for child in list(returned):
+    for child in children:
         if not isinstance(child, Child):
             raise CallbackError(f"{source} must return Child objects, not {child!r:.60}")
         lower, upper = (side if trusted else _bounds(side, model, source) for side in (child.lb, child.ub))

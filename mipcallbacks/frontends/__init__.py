@@ -43,11 +43,9 @@ def as_model(source: Any) -> Model:
         from ..formats import read
 
         return read(source)
-    ancestry = _ancestry(source)
-    for package in ("gurobipy", "docplex"):
-        if (package, "Model") in ancestry:
-            return importlib.import_module(f"._{package}", __name__).convert(source)
-    hint = next((_HINTS[base] for base in ancestry if base in _HINTS), "")
+    if (converter := _converter(source)) is not None:
+        return converter.convert(source)
+    hint = next((_HINTS[base] for base in _ancestry(source) if base in _HINTS), "")
     raise ModelError(
         "the model must be a Model, a path, a gurobipy.Model or a docplex.mp Model, "
         f"not an object of type {type(source).__name__}{hint}"
@@ -61,6 +59,15 @@ def own_env(source: Any) -> Any:
     # gurobipy has no public way to ask. A disposed environment has no handle left.
     env = getattr(source, "_uenv", None)
     return env if getattr(env, "_cenv", None) is not None else None
+
+
+def _converter(source: Any) -> Any:
+    """The module that reads `source`, if that is a gurobipy or docplex model; else None."""
+    ancestry = _ancestry(source)
+    for package in ("gurobipy", "docplex"):
+        if (package, "Model") in ancestry:
+            return importlib.import_module(f"._{package}", __name__)
+    return None
 
 
 def _ancestry(source: Any) -> list[tuple[str, str]]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +12,8 @@ import scipy.sparse as sp
 
 from .. import _lookup
 from ..model import Model
+from . import _docplex_engine
+from ._settings import NAMES, Settings
 from ._shared import of_variables, parts, refuse
 
 _LINEAR = ("LinearConstraint", "RangeConstraint")
@@ -24,14 +28,16 @@ _OTHERS = {
 def convert(source: Any) -> Model:
     """The model that CPLEX would solve. Lazy constraints and user cuts become ordinary rows."""
     refuse("docplex", list(_unsupported(source)))
+    deciding = [f"{name} (use {ours})" for name, ours in _docplex_engine.callbacks(source) if ours]
+    refuse("docplex", deciding, "Give callbacks to mipcallbacks.solve instead of registering them")
     variables = list(source.iter_variables())
     n = len(variables)
 
     def row_of(constraint: Any) -> tuple[_lookup.Expression, float, float]:
         return _lookup.comparisons(constraint, n, None, f"the constraint {_label(constraint)}")[0]
 
-    linear = [row for row in source.iter_constraints() if type(row).__name__ in _LINEAR]
-    linear += [*source.iter_lazy_constraints(), *source.iter_user_cut_constraints()]
+    stated = [row for row in source.iter_constraints() if type(row).__name__ in _LINEAR]
+    linear = [*stated, *source.iter_lazy_constraints(), *source.iter_user_cut_constraints()]
     rows = list(map(row_of, linear))
     indptr = np.cumsum([0, *(len(terms.indices) for terms, _, _ in rows)])
     indices = np.array([j for terms, _, _ in rows for j in terms.indices], dtype=np.int64)
@@ -61,7 +67,61 @@ def convert(source: Any) -> Model:
         model.add_indicator(row.binary_var, parts(terms, _label(row))[1], lb, ub, row.active_value, row.name)
     for sos in source.iter_sos():
         model.add_sos(sos.sos_type.value, list(sos.iter_variables()), sos.weights, sos.name)
-    return model
+    changed = _docplex_engine.differences(source, model, stated)
+    refuse(
+        "docplex",
+        [f"changes to the {what}, made directly on its Cplex object" for what in changed],
+        "Make them through docplex, or write get_cplex() as an LP file and pass the path",
+    )
+    return _settings(source).attach(model)
+
+
+def fingerprint(source: Any) -> Any:
+    """A value that changes when the model does."""
+    rows = [*source.iter_constraints(), *source.iter_lazy_constraints(), *source.iter_user_cut_constraints()]
+    cplex = _docplex_engine.engine(source)
+    return (
+        [(variable.lb, variable.ub, variable.cplex_typecode) for variable in source.iter_variables()],
+        source.has_multi_objective() or (source.is_maximized(), _terms(source.objective_expr)),
+        list(map(_content, rows)),
+        list(map(id, source.iter_sos())),
+        cplex and _docplex_engine.counts(cplex),
+    )
+
+
+def _content(row: Any) -> Any:
+    row = getattr(row, "linear_constraint", row)
+    if hasattr(row, "left_expr"):
+        return _terms(row.left_expr), row.sense, _terms(row.right_expr)
+    return (row.lb, _terms(row.expr), row.ub) if type(row).__name__ in _LINEAR else id(row)
+
+
+def _terms(item: Any) -> Any:
+    products = []
+    if item.is_quad_expr():
+        products, item = (
+            [(id(x), id(y), value) for x, y, value in item.iter_quad_triplets()],
+            item.linear_part,
+        )
+    return {id(x): value for x, value in item.iter_terms()}, item.get_constant(), products
+
+
+def _settings(source: Any) -> Settings:
+    cplex, limits = _docplex_engine.engine(source), {}
+    for name in NAMES["cplex"]:
+        with contextlib.suppress(AttributeError):  # This version of CPLEX lacks it.
+            parameter = operator.attrgetter(name)(source.parameters)
+            if parameter.get() != parameter.default_value:
+                limits[name] = parameter.get()
+    steering = [name for name, _ in _docplex_engine.callbacks(source)]
+    steering += [f"the progress listener {type(item).__name__}" for item in source.iter_progress_listeners()]
+    if source.number_of_mip_starts > 1:
+        steering.append(f"all but the first of {source.number_of_mip_starts} MIP starts")
+    if cplex and cplex._is_MIP() and cplex.order.get():
+        steering.append("branching priorities")
+    if source.get_annotations_by_scope():
+        steering.append("Benders annotations")
+    return Settings("docplex", "cplex", limits, steering)
 
 
 def _variable_names(variables: list[Any]) -> list[str]:

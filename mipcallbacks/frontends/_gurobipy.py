@@ -13,6 +13,7 @@ from gurobipy import GRB
 from .. import _lookup
 from ..errors import ModelError
 from ..model import Model
+from ._settings import NAMES, Settings
 from ._shared import of_variables, parts, refuse
 
 
@@ -21,9 +22,51 @@ def convert(source: Any) -> Model:
     try:
         source.update()
         refuse("gurobipy", list(_unsupported(source)))
-        return _converted(source)
+        return _settings(source).attach(_converted(source))
     except gp.GurobiError as error:
         raise ModelError(f"the gurobipy model cannot be read: {error}") from error
+
+
+def fingerprint(source: Any) -> Any:
+    """A value that changes when the model does, by a pending change too."""
+    try:
+        source.update()
+        counts = ("NumVars", "NumConstrs", "NumQConstrs", "NumGenConstrs", "NumSOS", "NumObj")
+        return [source.getAttr(name) for name in ("Fingerprint", *counts)]
+    except gp.GurobiError:  # It has been disposed of.
+        return None
+
+
+def _settings(source: Any) -> Settings:
+    known = filter(None, map(source.getParamInfo, NAMES["gurobi"]))
+    limits = {name: value for name, _, value, _, _, default in known if value != default}
+    variables = source.getVars()
+    steering = [
+        name
+        for name, unset in (
+            ("BranchPriority", lambda values: not any(values)),
+            ("VarHintVal", lambda values: min(values) >= GRB.UNDEFINED),
+            ("Partition", lambda values: max(values) <= 0),
+        )
+        if variables and not unset(source.getAttr(name, variables))
+    ]
+    if source.NumStart > 1:
+        steering.append(f"all but one of the starts (NumStart is {source.NumStart})")
+    return Settings("gurobipy", "gurobi", limits, steering)
+
+
+def _start(source: Any) -> Any:
+    """The start that ``StartNumber`` selects, or else the first: -1 means that starts are appended."""
+    if not (source.NumStart and source.NumVars):
+        return None
+    if not 0 <= source.Params.StartNumber < source.NumStart:
+        with source.copy() as twin:
+            twin.Params.OutputFlag = 0
+            twin.Params.StartNumber = 0
+            return _start(twin)
+    start = np.array(source.getAttr("Start", source.getVars()), dtype=float)
+    start[np.abs(start) >= GRB.INFINITY] = np.nan
+    return None if np.isnan(start).all() else start
 
 
 def _unsupported(source: Any) -> Iterator[str]:
@@ -53,8 +96,6 @@ def _converted(source: Any) -> Model:
     def terms(item: Any) -> _lookup.Expression:
         return _lookup.expression(item, n, None, "the gurobipy model")
 
-    start = np.array(each("Start", variables), dtype=float)
-    start[np.abs(start) >= GRB.INFINITY] = np.nan
     sense, side = np.array(each("Sense", rows), dtype="U1"), np.array(each("RHS", rows), dtype=float)
     model = of_variables(
         terms(source.getObjective()),
@@ -68,7 +109,7 @@ def _converted(source: Any) -> Model:
         names=_lookup.distinct_names(each("VarName", variables)),
         row_names=each("ConstrName", rows),
         name=source.ModelName,
-        start=None if np.isnan(start).all() else start,
+        start=_start(source),
     )
     for row in source.getQConstrs():
         found = terms(source.getQCRow(row))

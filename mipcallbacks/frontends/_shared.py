@@ -36,11 +36,12 @@ def of_variables(objective: Expression, kinds: list[str], lb: Any, ub: Any, **re
     return model
 
 
-def refuse(package: str, found: list[str]) -> None:
+def refuse(
+    package: str,
+    found: list[str],
+    advice: str = "Use one objective and linear, quadratic, SOS and indicator constraints",
+) -> None:
     """Raise if the model holds anything that cannot be carried over."""
     if found:
         listed = "; ".join(found[:5]) + (f"; and {len(found) - 5} more" if len(found) > 5 else "")
-        raise UnsupportedError(
-            f"the {package} model holds what cannot be carried over: {listed}. "
-            "Use one objective and linear, quadratic, SOS and indicator constraints"
-        )
+        raise UnsupportedError(f"the {package} model holds what cannot be carried over: {listed}. {advice}")

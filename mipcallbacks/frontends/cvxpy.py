@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._parts import Cone, PsdBlock
-from ..errors import Error
+from ..errors import Error, UnsupportedError
 from ..formats._layout import restore
 from ..model import Model
 from ..result import Result, Status
@@ -53,7 +53,8 @@ class Solver(ConicSolver):
     """
 
     MIP_CAPABLE = True
-    BOUNDED_VARIABLES = True
+    # CVXPY cannot pass on the bounds of a symmetric variable, except as rows. `restore` undoes that.
+    BOUNDED_VARIABLES = False
     SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD]
     MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
 
@@ -75,6 +76,12 @@ class Solver(ConicSolver):
     def supports_quad_obj(self) -> bool:
         """A quadratic objective need not become a cone."""
         return True
+
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        """CVXPY's data, with the objective's constant: the gap is relative to the whole objective."""
+        data, inverse_data = super().apply(problem)
+        data[settings.OFFSET] = inverse_data[settings.OFFSET]
+        return data, inverse_data
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
@@ -113,17 +120,16 @@ class Solver(ConicSolver):
         if solution.objective is None:
             cause = f"{solution.status} ({solution.message})" if solution.message else solution.status
             raise SolverError(f"{self.name()} stopped with {cause} before it found a feasible point")
-        value = solution.objective + inverse_data[settings.OFFSET]
-        return Solution(status, value, {inverse_data[self.VAR_ID]: np.array(solution.x)}, None, statistics)
+        point = {inverse_data[self.VAR_ID]: np.array(solution.x)}
+        return Solution(status, solution.objective, point, None, statistics)
 
 
 def _model(data: Any) -> Model:
     """CVXPY asks for ``b - A x`` to lie in the zero, non-negative, second-order and PSD cones, in turn."""
     program, sizes = data[settings.PARAM_PROB], data[ConicSolver.DIMS]
     A, b, at = sp.csr_array(-data[settings.A]), np.asarray(data[settings.B], float), sizes.zero + sizes.nonneg
-    lb, ub = data.get(settings.LOWER_BOUNDS), data.get(settings.UPPER_BOUNDS)
     row_ub = np.where(np.arange(at) < sizes.zero, -b[:at], math.inf)
-    model = Model(data[settings.C], A[:at], -b[:at], row_ub, lb, ub)
+    model = Model(data[settings.C], A[:at], -b[:at], row_ub, -math.inf, offset=float(data[settings.OFFSET]))
     restore(model, None)
     boolean, integer = ([int(k[0]) for k in part] for part in (program.x.boolean_idx, program.x.integer_idx))
     model.integer[boolean + integer] = True
@@ -133,12 +139,18 @@ def _model(data: Any) -> Model:
     for size in sizes.soc:
         model.cones.append(Cone(sp.csr_array(A[at : at + size]), b[at : at + size]))
         at += size
-    for order in sizes.psd:  # All of the matrix is given, and its symmetric part is meant.
-        span = slice(at, at + order * order)
-        entries = sp.hstack([sp.csr_array(b[span, None]), A[span]], format="coo")
-        i, j = np.divmod(entries.row, order)
-        model.psd_blocks.append(PsdBlock.of(order, entries.col - 1, i, j, entries.data / (1 + (i != j))))
-        at = span.stop
+    for constraint in program.constr_map[PSD]:  # All of the matrix is given, and its symmetric part is meant.
+        *batch, order, _ = constraint.args[0].shape
+        count = math.prod(batch)
+        end = at + count * order * order
+        for first in range(at, at + count):  # Entries come in column-major order, so a batch is interleaved.
+            span = np.arange(first, end, count)
+            entries = sp.hstack([sp.csr_array(b[span, None]), A[span]], format="coo")
+            i, j = np.divmod(entries.row, order)
+            model.psd_blocks.append(PsdBlock.of(order, entries.col - 1, i, j, entries.data / (1 + (i != j))))
+        at = end
+    if at != len(b):
+        raise UnsupportedError("the problem has a cone that is not linear, second-order or PSD")
     return model
 
 

@@ -131,3 +131,50 @@ def test_errors_are_cvxpys():
         cp.Problem(cp.Minimize(cp.exp(x)), [x >= 1]).solve(solver=Solver())
     with pytest.raises(mc.ModelError, match=r"call problem.solve\(solver="):
         mc.solve(problem)
+
+
+@pytest.mark.skipif(not hasattr(cp.constraints.PSD, "num_cones"), reason="this CVXPY has no batched PSD")
+@pytest.mark.parametrize(("batch", "order"), [((1,), 2), ((2,), 2), ((2,), 3), ((4,), 2), ((2, 3), 2)])
+def test_each_matrix_of_a_batch_is_psd(batch, order, backend):
+    rng = np.random.default_rng(0)
+    F = rng.normal(size=(*batch, order, order))
+    t, last, weights = cp.Variable(batch, integer=True), cp.Variable(), rng.integers(1, 9, batch)
+    shifted = 5 * F + cp.multiply(cp.reshape(t, (*batch, 1, 1), order="C"), np.eye(order))
+    rows = [shifted >> 0, cp.bmat([[last, 2], [2, 1]]) >> 0]
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(weights, t)) + last), rows)
+    least = np.ceil(-np.linalg.eigvalsh(2.5 * (F + np.swapaxes(F, -1, -2)))[..., 0])
+    problem.solve(solver=Solver(backend), canon_backend="SCIPY")
+    assert problem.value == pytest.approx((weights * least).sum() + 4, abs=1e-2)
+    assert t.value.tolist() == least.tolist()
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_cones_along_an_axis(axis, backend):
+    B = np.random.default_rng(0).normal(size=(2, 3)) * 4
+    X, t = cp.Variable((2, 3)), cp.Variable(B.shape[1 - axis], integer=True)
+    for cone in (cp.SOC(t, X, axis=axis), cp.norm(X, axis=axis) <= t):
+        cp.Problem(cp.Minimize(cp.sum(t)), [cone, X == B]).solve(solver=Solver(backend))
+        assert t.value.tolist() == np.ceil(np.linalg.norm(B, axis=axis)).tolist()
+
+
+@pytest.mark.parametrize(("objective", "sign"), [(cp.Minimize, 1), (cp.Maximize, -1)])
+def test_the_gap_is_relative_to_the_objective_with_its_constant(objective, sign, backend):
+    rng = np.random.default_rng(0)
+    W = rng.integers(10, 99, (3, 16))
+    cost, need = 1e5 + W.sum(0) / 30 + rng.random(16), 0.56 * W.sum(1)
+    sets = np.array(list(itertools.combinations(range(16), 8)))
+    least = cost[sets[(W[:, sets].sum(2).T >= need).all(1)]].sum(1).min()
+    x, budget = cp.Variable(16, boolean=True), cp.Parameter()
+    problem = cp.Problem(objective(sign * (cost @ x - budget)), [cp.sum(x) == 8, W @ x >= need])
+    for budget.value in (8e5, 8e5 + 20):
+        problem.solve(solver=Solver(backend, threads=1))
+        assert sign * problem.value == pytest.approx(least - budget.value, rel=2e-4)
+        assert problem.solution.opt_val == pytest.approx(problem.value)
+        assert problem.solver_stats.extra_stats.objective == pytest.approx(sign * problem.value)
+
+
+@pytest.mark.parametrize("attribute", ["symmetric", "PSD"])
+@pytest.mark.parametrize(("ub", "best"), [(2, 8), (np.array([[2, 1.5], [1.5, 2]]), 7)])
+def test_bounds_on_a_symmetric_variable(attribute, ub, best, backend):
+    X = cp.Variable((2, 2), bounds=[-ub, ub], **{attribute: True})
+    assert cp.Problem(cp.Maximize(cp.sum(X))).solve(solver=Solver(backend)) == pytest.approx(best, abs=1e-3)

@@ -1,1 +1,1 @@
-"""A differential campaign: seeded small models, every backend and method, and an independent oracle."""
+"""A differential campaign of two families: small models that enumeration solves, and real patterns."""

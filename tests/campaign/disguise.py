@@ -7,10 +7,15 @@ from mipcallbacks.multiplicative import product_model
 
 
 class Disguise:
-    """Variable p of the model is variable ``order[p]`` of the case, divided by ``scale[p]``."""
+    """Variable p of the model is variable ``order[p]`` of the case, divided by ``scale[p]``.
+
+    The model's objective is `weight` times the case's. That is 1 but for a fifth of the scaled models.
+    """
 
     def __init__(self, case, seed, scaled):
         self.case, self.rng, self.scaled = case, np.random.default_rng([seed, 1]), scaled
+        weighted = scaled and seed // 20 % 5 == 2  # twenty seeds in a row hold every kind
+        self.weight = 10 ** np.random.default_rng([seed, 2]).uniform(-8, 8) if weighted else 1.0
         self.order = self.rng.permutation(case.size) if scaled else np.arange(case.size)
         self.place = np.argsort(self.order)
         self.integer = self.order < len(case.box)
@@ -34,11 +39,11 @@ class Disguise:
         return factor * self._linear(row[0]), factor * row[1], factor * row[2]
 
     def _model(self):
-        case, place = self.case, self.place
+        case, place, weight = self.case, self.place, self.weight
         lb, ub = case.lb[self.order] / self.scale, case.ub[self.order] / self.scale
         switched = np.isin(self.order, case.semicontinuous)
-        details = {"sense": case.sense, "offset": case.offset, "semicontinuous": switched}
-        model = mc.Model(self._linear(case.c), lb=lb, ub=ub, integer=self.integer, **details)
+        details = {"sense": case.sense, "offset": weight * case.offset, "semicontinuous": switched}
+        model = mc.Model(weight * self._linear(case.c), lb=lb, ub=ub, integer=self.integer, **details)
         ranks = self.rng.permutation(len(case.rows)) if self.scaled else np.arange(len(case.rows))
         for r in np.argsort(ranks):
             a, lb, ub = self._row(case.rows[r])
@@ -54,9 +59,10 @@ class Disguise:
             model.set_follower(place[own], ranks[rows], costs * self.scale[place[own]] * self._factor())
         self._add_quadratics(model)
         self._add_cones(model)
-        return (
-            product_model([(self._linear(a), b) for a, b in case.factors], model) if case.factors else model
-        )
+        if not case.factors:
+            return model
+        share = weight ** (1 / len(case.factors))
+        return product_model([(share * self._linear(a), share * b) for a, b in case.factors], model)
 
     def _add_quadratics(self, model):
         case = self.case
@@ -66,7 +72,7 @@ class Disguise:
             else:
                 model.add_product(k, i, j)
         if case.Q is not None:
-            model.set_quadratic_objective(self._quadratic(case.Q))
+            model.set_quadratic_objective(self.weight * self._quadratic(case.Q))
         if case.quadratic_row is not None:
             (Q, (a, lb, ub)), factor = case.quadratic_row, self._factor()
             model.add_quadratic_row(

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import mipcallbacks as mc
-from campaign import cases, oracle
+from campaign import cases, oracle, patterns, reference
 from campaign.disguise import Disguise
-from campaign.trials import BACKENDS, FAILURES, fault, trials
+from campaign.trials import BACKENDS, FAILURES, fault, pattern_trials, trials
+from campaign.variants import VARIANTS
 
 PACKAGES = dict(zip(BACKENDS, ("gurobipy", "cplex", "pyscipopt")))
 INSTALLED = [name for name, package in PACKAGES.items() if importlib.util.find_spec(package)]
@@ -20,6 +21,35 @@ def test_a_slice(first):
         trial for seed in range(first, first + 20) for trial in trials(seed, INSTALLED, ["callbacks", "auto"])
     ]
     assert [trial for trial in done if trial.verdict != "right"] == []
+
+
+@pytest.mark.parametrize("seed", [14, 15, 16, 17, 19, 20, 21])
+def test_a_slice_of_the_patterns(seed):
+    assert [trial for trial in pattern_trials(seed, INSTALLED) if trial.verdict != "right"] == []
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_each_variant(name):
+    done = pattern_trials(27, INSTALLED, [name])
+    assert done and [trial for trial in done if trial.verdict != "right"] == []
+
+
+def test_the_patterns_have_30_to_300_variables():
+    sizes = [patterns.make(seed)[1].size for seed in range(200)]
+    assert min(sizes) == 30 and 200 < max(sizes) <= 300
+
+
+def test_jobs_that_overlap_slightly_are_caught():
+    _, instance = patterns.make(0)
+    x = reference.points(instance)[0]
+    switch = next(s for s in instance.switches if x[s.binary] == s.value and s.a @ x > s.ub - 1e-6)
+    x[switch.a.argmax()] += 0.01
+    assert "is missed by 0.01" in instance.flaw(x)
+
+
+def test_hidden_rows_that_are_ignored_are_caught():
+    (trial,) = pattern_trials(27, ["scip"], ["lazy"], lazy=None)
+    assert trial.verdict == "wrong" and "side row" in trial.detail
 
 
 def test_an_invalid_cut_is_caught():

@@ -1,14 +1,22 @@
-"""Solves one case in every way, and compares each answer with the oracle's."""
+"""Solves a small case or a pattern's instance in many ways, and compares each answer with the true one."""
 
+import contextlib
+import dataclasses
+import functools
 import itertools
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
+
+import numpy as np
 
 import mipcallbacks as mc
 
-from . import cases, oracle
+from . import cases, oracle, patterns, reference, variants
 from .disguise import Disguise
+from .posing import Posing
+from .steering import Steering
 
 BACKENDS = ("gurobi", "cplex", "scip")
 METHODS = ("auto", "callbacks", "paper", "native")
@@ -18,9 +26,10 @@ FAILURES = ("wrong", "crashed")
 class Trial(NamedTuple):
     """`verdict` is right, wrong, crashed, refused, numerical_error or time_limit."""
 
+    family: str  # small or pattern
     seed: int
     kind: str
-    scaled: bool
+    variant: str
     truth: str
     route: str
     verdict: str
@@ -28,8 +37,11 @@ class Trial(NamedTuple):
     detail: str
 
 
-def fault(result, status, value, sense):
-    """What is wrong with a result, given the true status and optimum; empty if nothing is."""
+def fault(result, status, value, sense, floor=1):
+    """What is wrong with a result, given the true status and optimum; empty if nothing is.
+
+    Objectives are compared relative to the optimum, or to `floor` if that is larger.
+    """
     # The paper's tolerance for PSD blocks admits points that are not feasible, and says so.
     loose = result.tolerance > 1e-6 and (result.violation or 0) > 0
     sign = 1 if sense == "min" else -1
@@ -43,7 +55,7 @@ def fault(result, status, value, sense):
         return f"the bound is {result.bound}, but it is unbounded"
     if status != "optimal":
         return ""
-    slack = 3e-4 * max(1, abs(value))
+    slack = 3e-4 * max(floor, abs(value))
     if sign * (result.bound - value) > slack:
         return f"the bound {result.bound} cuts off {value}"
     excess = 0 if result.x is None else sign * (result.objective - value)
@@ -57,20 +69,63 @@ def trials(seed, backends=BACKENDS, methods=METHODS, **extra):
     case, scaled = cases.make(seed // 2), bool(seed % 2)
     status, value = oracle.optimum(case)
     disguise, found = Disguise(case, seed, scaled), []
+    variant = "scaled objective" if disguise.weight != 1 else "scaled" if scaled else "plain"
+
+    def judge(result):
+        return fault(_divided(result, disguise.weight), status, value, case.sense)
+
     for backend, method in itertools.product(backends, methods):
-        started, arguments = time.process_time(), {"threads": 1, **disguise.callbacks(), **extra}
-        try:
-            result = mc.solve(disguise.model, backend, method, time_limit=5, **arguments)
-            detail = fault(result, status, value, case.sense)
-            undecided = result.status in ("numerical_error", "time_limit")
-            verdict, detail = (
-                ("wrong" if detail else str(result.status) if undecided else "right"),
-                detail or result.message,
-            )
-        except mc.UnsupportedError as error:
-            verdict, detail = "refused", str(error)
-        except Exception as error:
-            verdict, detail = "crashed", f"{type(error).__name__}: {error}"
-        seconds = time.process_time() - started
-        found.append(Trial(seed, case.kind, scaled, status, f"{backend}/{method}", verdict, seconds, detail))
+        arguments = {"threads": 1, "method": method, **disguise.callbacks(), **extra}
+        outcome = _attempt(disguise.model, backend, arguments, judge)
+        found.append(Trial("small", seed, case.kind, variant, status, f"{backend}/{method}", *outcome))
     return found
+
+
+def pattern_trials(seed, backends=BACKENDS, names=None, **extra):
+    """A trial for each backend and variant of a pattern's instance: the seed's own variants, or `names`."""
+    pattern, instance = patterns.make(seed)
+    points, found = reference.points(instance), []
+    status, value = ("optimal", instance.objective(points[0])) if points else ("infeasible", None)
+    own = [name for name in variants.applicable(instance) if name in names] if names else None
+    for name in variants.chosen(pattern, instance, seed) if own is None else own:
+        rng = np.random.default_rng([seed, *name.encode()])
+        posing = Posing(instance, variants.named(name, instance, rng), value, rng)
+        for backend in backends:
+            steering = Steering(posing, points, seed)
+            judge = functools.partial(_pattern_fault, steering, status, value)
+            with ThreadPoolExecutor(2) if posing.variant.executor else contextlib.nullcontext() as executor:
+                arguments = {**steering.arguments(), "executor": executor, **extra}
+                verdict, seconds, detail = _attempt(posing.model, backend, arguments, judge)
+            detail = detail if verdict == "right" else f"{detail} ({posing})"
+            route = f"{backend}/auto"
+            found.append(Trial("pattern", seed, pattern, name, status, route, verdict, seconds, detail))
+    return found
+
+
+def _pattern_fault(steering, status, value, result):
+    posing = steering.posing
+    if result.x is not None and (flaw := posing.flaw(result)):
+        return f"{result.status} at a point where {flaw}"
+    value = None if value is None else value + posing.shift
+    wrong = fault(_divided(result, posing.weight), status, value, "min", floor=0)
+    return wrong or next(iter(steering.breaches), "")
+
+
+def _divided(result, weight):
+    objective = None if result.objective is None else result.objective / weight
+    return dataclasses.replace(result, objective=objective, bound=result.bound / weight)
+
+
+def _attempt(model, backend, arguments, judge):
+    """The verdict on one solve, its seconds of CPU, and the detail. `judge` says what is wrong with it."""
+    started = time.process_time()
+    try:
+        result = mc.solve(model, backend, time_limit=5, **arguments)
+        wrong, undecided = judge(result), result.status in ("numerical_error", "time_limit")
+        verdict = "wrong" if wrong else str(result.status) if undecided else "right"
+        detail = wrong or result.message
+    except mc.UnsupportedError as error:
+        verdict, detail = "refused", str(error)
+    except Exception as error:
+        verdict, detail = "crashed", f"{type(error).__name__}: {error}"
+    return verdict, time.process_time() - started, detail

@@ -22,6 +22,7 @@ from ..options import Options
 from ..result import Status
 from . import is_connection
 from ._base import Backend, Task, sides
+from ._gurobi_guard import Guard
 from ._gurobi_lp import SENSES, GurobiLp, add_rows
 from ._nodes import Point
 from ._referee import Referee
@@ -99,12 +100,14 @@ class Gurobi(Backend):
 
     def search(self, task: Task, referee: Referee) -> Outcome:
         with self._model() as solver:
-            x = _build(solver, task)
+            guard = Guard(task, judged=referee.wants("lazy", "feasible"))
+            x = _build(solver, guard.task)
             if referee.wants("lazy", "feasible", "user_cuts", "heuristic") and not task.model.integer.any():
-                solver.addVar(0, 0, vtype=GRB.INTEGER)  # or the callback is never asked
+                # Only a MIP asks the callback. A set of one makes it a MIP, with no new column or row.
+                solver.addSOS(GRB.SOS_TYPE1, x[:1])
             self._configure(solver, task, referee)
-            solver.optimize(_Callback(solver, x, referee, _takes_cuts(task)))
-            return _outcome(solver, x, referee)
+            solver.optimize(_Callback(solver, x, guard, referee, _takes_cuts(task)))
+            return _outcome(solver, x, guard, referee)
 
     def _configure(self, solver: gp.Model, task: Task, referee: Referee) -> None:
         options, tuning, judged = self.options, task.tuning, referee.wants("lazy", "feasible")
@@ -128,9 +131,6 @@ class Gurobi(Backend):
         }
         if judged:
             settings |= {"LazyConstraints": 1, "DualReductions": 0, "Symmetry": 0}
-        if judged and (task.model.lb < task.model.ub)[~task.model.integer].any():
-            # After lazy rows at its heuristics' points, 14.0 loses optima that lie in continuous variables.
-            settings["Heuristics"] = 0
         if (judged or referee.wants("user_cuts")) and not _takes_cuts(task):
             settings["Cuts"] = 0
         if referee.wants("user_cuts"):
@@ -198,8 +198,11 @@ def _finite(value: float) -> float:
 
 
 class _Callback:
-    def __init__(self, solver: gp.Model, x: list[gp.Var], referee: Referee, takes_cuts: bool) -> None:
+    def __init__(
+        self, solver: gp.Model, x: list[gp.Var], guard: Guard, referee: Referee, takes_cuts: bool
+    ) -> None:
         self.solver, self.x, self.referee, self.takes_cuts = solver, x, referee, takes_cuts
+        self.guard = guard
         self.judged = referee.wants("lazy", "feasible")
         self.at_nodes = referee.wants("user_cuts", "heuristic")
         self.steered = self.judged or self.at_nodes
@@ -225,32 +228,32 @@ class _Callback:
         self.referee.poll(get(_WHERE.MIP_NODCNT), bound, best)
 
     def _candidate(self) -> None:
-        point = Point(self.referee.run, np.array(self.solver.cbGetSolution(self.x)))
+        point = Point(self.referee.run, self.guard.from_solver(self.solver.cbGetSolution(self.x)))
         self._add(self.solver.cbLazy, self.referee.judge(point).cuts)
 
     def _node(self) -> None:
         solver, referee = self.solver, self.referee
         if self.at_nodes and solver.cbGet(_WHERE.MIPNODE_STATUS) == GRB.OPTIMAL:
-            point = Point(referee.run, np.array(solver.cbGetNodeRel(self.x)))
+            point = Point(referee.run, self.guard.from_solver(solver.cbGetNodeRel(self.x)))
             if self.takes_cuts:
                 self._add(solver.cbCut, referee.cuts(point))
             referee.heuristics(point)
         news = referee.news(_finite(solver.cbGet(_WHERE.MIPNODE_OBJBST)))
         if news is not None:
-            solver.cbSetSolution(self.x[: len(news)], news.tolist())
+            solver.cbSetSolution(self.x[: len(news)], self.guard.to_solver(news))
 
     def _add(self, add: Callable[..., Any], batches: Sequence[Rows]) -> None:
         x = self.x
         for rows in batches:
-            for indices, values, lb, ub in rows.lists():
+            for indices, values, lb, ub in rows.in_units(self.guard.units).lists():
                 expression = gp.LinExpr(values, [x[j] for j in indices])
                 for sense, limit in sides(lb, ub):
                     add(expression, SENSES[sense], limit)
 
 
-def _outcome(solver: gp.Model, x: list[gp.Var], referee: Referee) -> Outcome:
+def _outcome(solver: gp.Model, x: list[gp.Var], guard: Guard, referee: Referee) -> Outcome:
     status = _STATUSES.get(solver.Status, Status.INTERRUPTED)
-    point = np.array(solver.getAttr("X", x)) if solver.SolCount else None
+    point = guard.from_solver(solver.getAttr("X", x)) if solver.SolCount else None
     bound = math.inf if status is Status.INFEASIBLE else -math.inf
     if solver.IsMIP:
         referee.run.observe(int(solver.NodeCount), -math.inf, math.inf)

@@ -6,17 +6,20 @@ import dataclasses
 import fnmatch
 import math
 import os
+import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from .. import _specs
+from .._printable import printable
 from .._run import TOLERANCE
 from ..errors import FormatError, OptionError
 from ..formats import read
 from ..model import Model
-from ._records import Record, read_table
+from ._records import Record
+from ._table import Numbers, Row, read_table
 
 #: Room for the default gap and for rounded published values, relative to max(1, |value|).
 MATCH = 3e-4
@@ -73,24 +76,38 @@ def _of(source: str | os.PathLike[str]) -> list[Instance]:
 
 
 def _listed(table: Path) -> list[Instance]:
+    rows, remarks = read_table(table, ("file", "status", "objective"))
+    rows = sorted(rows + [remark for remark in remarks if _is_listed(table, remark)])
+    number = Numbers(row["objective"] for _, row in rows)
     found = []
-    for line, row in read_table(table, ("file", "status", "objective")):
-        path, status, value = (
-            table.parent / row["file"],
-            row["status"].lower(),
-            _specs.literal(row["objective"]),
-        )
+    for line, row in rows:
+        path, status = table.parent / row["file"], row["status"].lower()
         if status not in _ANSWERS:
             raise FormatError(
                 f"the status must be one of {', '.join(_ANSWERS)}, not {status!r}", str(table), line
             )
-        if status == "optimal" and not (isinstance(value, (int, float)) and math.isfinite(value)):
+        try:
+            objective = number(row["objective"]) if status == "optimal" else None
+        except ValueError as error:
+            raise FormatError(f"the objective {error}", str(table), line) from None
+        if not math.isfinite(objective or 0):
             raise FormatError(f"the objective {row['objective']!r} is not a number", str(table), line)
-        if not path.is_file():
-            raise FormatError(f"there is no file {row['file']}", str(table), line)
-        objective = float(value) if status == "optimal" else None
+        if not os.path.isfile(path):
+            raise FormatError(f"there is no file {printable(row['file'])}", str(table), line)
         found.append(Instance(row["file"], path.resolve(), status, objective, row.get("tier", "")))
     return found
+
+
+def _is_listed(table: Path, remark: Row) -> bool:
+    """Whether a row that starts with ``#`` names a file so called, and is no comment."""
+    line, row = remark
+    name, bare = row["file"], row["file"].lstrip("#")
+    if name != bare and os.path.isfile(table.parent / name):
+        return True
+    if row["status"].lower() in _ANSWERS and bare[:1] != " " and not os.path.isfile(table.parent / bare):
+        cause = f"there is no file {name}, so the row is taken for a comment"
+        warnings.warn(printable(f"{table}:{line}: {cause}"), stacklevel=2)
+    return False
 
 
 def judged(instance: Instance, records: Sequence[Record]) -> list[Record]:

@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FormatError
+from ._table import Numbers, escaped, read_table, unescaped
 
 #: The first column of every row. Columns may be added under it; every earlier version stays readable.
-VERSION = 1
+#: Version 2 escapes text. A row that needs no escape is written as version 1, for older readers.
+VERSION = 2
 VERDICTS = ("solved", "unsolved", "wrong", "refused", "crashed")
 
 
@@ -68,7 +70,7 @@ def save(records: Iterable[Record], path: str | os.PathLike[str]) -> None:
     """Replace the file in one step, so that an interruption cannot leave half of it."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([["format", *_TYPES], *([VERSION, *dataclasses.astuple(record)] for record in records)])
+    writer.writerows([["format", *_TYPES], *map(_cells, records)])
     target = Path(path).resolve()
     draft = target.with_name(f".{target.name}.part")
     try:
@@ -79,52 +81,33 @@ def save(records: Iterable[Record], path: str | os.PathLike[str]) -> None:
         raise FormatError(f"cannot write the file: {error.strerror}", os.fspath(path)) from None
 
 
+def _cells(record: Record) -> list[Any]:
+    plain = dataclasses.astuple(record)
+    cells = [escaped(value) if isinstance(value, str) else value for value in plain]
+    return [VERSION if any(cell is not value for cell, value in zip(cells, plain)) else 1, *cells]
+
+
 def load(path: str | os.PathLike[str]) -> list[Record]:
     """The records in a CSV file that `run` wrote."""
     records = []
-    for line, row in read_table(path, ("format", "instance", "run", "verdict")):
+    rows, _ = read_table(path, ("format", "instance", "run", "verdict"))
+    number = Numbers(row[name] for _, row in rows for name in row if _TYPES.get(name, "str") != "str")
+    for line, row in rows:
         try:
             if int(row["format"]) > VERSION:
                 raise ValueError(f"format {row['format']} is unknown here; upgrade mipcallbacks")
             if row["verdict"] not in VERDICTS:
                 raise ValueError(f"{row['verdict']!r} is no verdict")
-            records.append(
-                Record(**{name: _value(row[name], _TYPES[name]) for name in row if name in _TYPES})
-            )
+            if int(row["format"]) > 1:
+                row = {name: unescaped(cell) for name, cell in row.items()}
+            fields = {name: _value(row[name], _TYPES[name], number) for name in row if name in _TYPES}
+            records.append(Record(**fields))
         except (TypeError, ValueError) as error:
             raise FormatError(f"this is not a benchmark record: {error}", os.fspath(path), line) from None
     return records
 
 
-def _value(text: str, kind: str) -> Any:
+def _value(text: str, kind: str, number: Numbers) -> Any:
     if kind == "str":
         return text
-    return None if not text and "None" in kind else int(text) if kind == "int" else float(text)
-
-
-def read_table(path: str | os.PathLike[str], columns: Iterable[str]) -> list[tuple[int, dict[str, str]]]:
-    """The line number and fields of each row of a CSV file that has these columns, however it was saved."""
-    name = os.fspath(path)
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise FormatError(f"cannot read the file: {error.strerror}", name) from None
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")
-    first = next((line for line in text.splitlines() if line.strip() and not line.startswith("#")), "")
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=first.count))
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise FormatError(str(error), name, reader.line_num) from None
-    rows = [(line, row) for line, row in rows if any(row) and not row[0].startswith("#")] or [(1, [])]
-    header = [cell.lower() for cell in rows[0][1]]
-    for column in columns:
-        if column not in header:
-            raise FormatError(f"the header has no column {column!r}", name, rows[0][0])
-    for line, row in rows[1:]:
-        if len(row) != len(header):
-            raise FormatError(f"the row has {len(row)} fields, the header {len(header)}", name, line)
-    return [(line, dict(zip(header, row))) for line, row in rows[1:]]
+    return None if not text and "None" in kind else int(text) if kind == "int" else number(text)

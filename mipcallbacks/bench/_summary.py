@@ -7,6 +7,7 @@ import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from .._printable import printable
 from ._records import VERDICTS, Record
 
 
@@ -49,4 +50,5 @@ def summary(records: Sequence[Record], shift: float = 1.0) -> str:
         f"Geometric means, shifted by {shift:g} s and 10 nodes, over {size} instances that no run refused."
     )
     faults = (record for record in records if record.verdict in ("wrong", "crashed"))
-    return "\n".join([*lines, *(f"{r.verdict.upper()} {r.instance} {r.run}: {r.message}" for r in faults)])
+    lines += [f"{r.verdict.upper()} {r.instance} {r.run}: {r.message}" for r in faults]
+    return "\n".join(map(printable, lines))

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from .._plots import axes
+from .._printable import printable
 from ..errors import FormatError, OptionError
 
 if TYPE_CHECKING:
@@ -97,4 +98,4 @@ def _show(record: Record) -> None:
     remark = "" if record.verdict == "solved" else record.message[:100]
     work = f"{record.time:8.2f} s {record.nodes:>8} nodes"
     line = f"{record.instance:<44} {record.run:<17} {record.verdict:<9}{work}"
-    print(*filter(None, (line, record.status, value, remark)), flush=True)
+    print(printable(" ".join(filter(None, (line, record.status, value, remark)))), flush=True)

@@ -6,6 +6,7 @@ import argparse
 import inspect
 
 from .. import _specs, formats
+from .._printable import printable
 from ..errors import OptionError
 
 
@@ -40,5 +41,5 @@ def execute(arguments: argparse.Namespace) -> int:
         model, names = outcome_form(model)
         hint = f"; solve it with --product {','.join(names)}"
     formats.write(model, arguments.file, format=arguments.format)
-    print(f"Wrote {arguments.file}{hint}")
+    print(printable(f"Wrote {arguments.file}{hint}"))
     return 0

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from .. import _specs, backends, formats
 from .._log import describe
+from .._printable import printable
 from .._solve import solve
 from ..callbacks import Progress
 from ..errors import FormatError
@@ -40,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--aux",
         metavar="FILE",
-        help="the follower of a bilevel program; default: the .aux beside an MPS file",
+        help="the follower of a bilevel program; default: the .aux beside the model",
     )
     add("--no-aux", action="store_true", help="ignore an .aux file beside the model")
     add("--format", metavar="F", help="lp, mps, cbf, sdpa or lpcc; default: by name, else by content")
@@ -67,7 +68,8 @@ def execute(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps(result.to_dict(), default=lambda number: number.item()))
     elif not arguments.verbose:
-        print(f"{'model':<10} {repr(model).removeprefix('<Model ').removesuffix('>')}\n{result}")
+        title = f"{'model':<10} {repr(model).removeprefix('<Model ').removesuffix('>')}"
+        print(*map(printable, [title, *str(result).split("\n")]), sep="\n")
     if arguments.solution:
         formats.write_solution(result, arguments.solution)
     return 130 if result.status == "interrupted" and not result.message else 0
@@ -77,14 +79,11 @@ def _model(arguments: argparse.Namespace) -> Model:
     limits = {
         name: value for name in ("max_bytes", "max_size") if (value := getattr(arguments, name)) is not None
     }
-    beside = None if arguments.aux or arguments.no_aux else formats.find_aux(arguments.file)
-    model = formats.read(
-        arguments.file, format=arguments.format, aux=arguments.aux or beside or False, **limits
-    )
-    if beside:
-        print(
-            f"Using {beside}: this is a bilevel program.", file=sys.stderr if arguments.json else sys.stdout
-        )
+    aux = arguments.aux or (False if arguments.no_aux else None)
+    model = formats.read(arguments.file, format=arguments.format, aux=aux, **limits)
+    if aux is None and model.follower:
+        notice = f"Using {formats.find_aux(arguments.file)}: this is a bilevel program."
+        print(printable(notice), file=sys.stderr if arguments.json else sys.stdout)
     if arguments.product is not None:
         from ..multiplicative import product_model
 

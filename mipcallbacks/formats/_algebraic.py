@@ -73,7 +73,7 @@ class _Content:
         # Gurobi cannot read an MPS file in which an indicator's row follows a quadratic one.
         self.rows = sorted(self.rows + halves, key=lambda row: row.quadratic is not None)
         self.objective = self.unused("obj")
-        self.title = " ".join(model.name.encode("ascii", "replace").decode().split()).replace("\0", "")[:200]
+        self.title = self.namer.title(model.name)
 
     def unused(self, name: str) -> str:
         while name in self.namer.taken:

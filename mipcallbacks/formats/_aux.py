@@ -1,27 +1,40 @@
-"""The ``.aux`` files of MibS, which say what part of an MPS file belongs to the follower."""
+"""The ``.aux`` files of MibS, which say what part of a model belongs to the follower."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 from .._arrays import Ints
 from .._parts import Follower
 from ..model import Model
+from ._draft import Places
 from ._source import Source, is_number, show, spell
 
+_ROWS = ("CONSTR", "CONSTRS", "CONSTS")
 _KEYS = {key: key for key in ("N", "M", "LC", "LR", "LO", "OS")} | {
     "@NUMVARS": "N",
-    "@NUMCONSTRS": "M",
     "@OBJSENSE": "OS",
+    **{f"@NUM{rows}": "M" for rows in _ROWS},
 }
-_LISTS = {"@VARSBEGIN": ("LC", "LO"), "@CONSTRSBEGIN": ("LR",), "@CONSTSBEGIN": ("LR",)}
-_ENDS = ("@VARSEND", "@CONSTRSEND", "@CONSTSEND")
+_LISTS = {"@VARSBEGIN": ("LC", "LO"), **{f"@{rows}BEGIN": ("LR",) for rows in _ROWS}}
+_ENDS = ("@VARSEND", *(f"@{rows}END" for rows in _ROWS))
 _TITLES = ("@NAME", "@MPS", "@LP")
+_SENSES = {word + end: sign for word, sign in (("min", 1), ("max", -1)) for end in ("", "imize", "imise")}
 
 
-def read(source: Source, model: Model, places: Ints) -> None:
-    """Set the follower of `model`. Row r of the model's file is its linear row ``places[r]``."""
-    found, named = _entries(source)
+def is_for_lp(source: Source) -> bool:
+    """Whether the file says that its model is in an LP file."""
+    return any(text.upper().split()[:1] == ["@LP"] for text in source.lines)
+
+
+def read(source: Source, model: Model, places: Places) -> None:
+    """Set the follower of `model`."""
+    variables, rows = (
+        {name: k for k, name in enumerate(names or ())} for names in (model.names, model.row_names)
+    )
+    found, named = _entries(source, variables.keys() | rows.keys())
+    if not any(found.values()):
+        raise source.error("this holds no follower; to ignore the file, use aux=False or --no-aux", 1)
     for key, listed in (("N", "LC"), ("N", "LO"), ("M", "LR")):
         if not found[key]:
             raise source.truncated(f"the count {key}")
@@ -35,66 +48,70 @@ def read(source: Source, model: Model, places: Ints) -> None:
     if not found["OS"] and not named:
         raise source.truncated("the follower's sense, OS")
     word, line = found["OS"][0] if found["OS"] else ("1", 0)
-    sense = {"min": 1, "max": -1}.get(word.lower()) or source.number(word, line)
+    sense = _SENSES.get(word.lower()) or source.number(word, line)
     if sense not in (1, -1):
         raise source.error(f"OS must be 1 to minimise or -1 to maximise, not {show(word)}", line)
-    columns = _positions(
-        source, found["LC"], model.names, list(range(model.num_variables)), named, "variable"
-    )
-    rows = _positions(source, found["LR"], model.row_names, places.tolist(), named, "row")
+    columns = _positions(source, found["LC"], variables, places.variables, named, "variable")
+    owned = _positions(source, found["LR"], rows, places.rows, named, "row")
     costs = [source.number(word, line) for word, line in found["LO"]]
-    model.set_follower(columns, rows, costs, "min" if sense == 1 else "max")
+    model.set_follower(columns, owned, costs, "min" if sense == 1 else "max")
 
 
-def _entries(source: Source) -> tuple[dict[str, list[tuple[str, int]]], bool]:
+def _entries(source: Source, names: Container[str]) -> tuple[dict[str, list[tuple[str, int]]], bool]:
     """The values of each key with their lines, and whether the file is in the form that uses names."""
     found: dict[str, list[tuple[str, int]]] = {key: [] for key in _KEYS.values()}
-    words = (
-        (word, line)
-        for line, text in enumerate(source.lines, 1)
-        if not text.lstrip().startswith(("#", "*", "%", "\\", "//"))
-        for word in text.split()
-    )
+    words = _words(source, names)
     named, columns, count = False, tuple[str, ...](), 0
     for word, line in words:
         key = word.upper()
         if key in _LISTS or key in _ENDS:
             named, columns, count = True, _LISTS.get(key, ()), 0
-        elif columns and key[0] != "@":
+        elif columns and (key[0] != "@" or word in names):
             found[columns[count % len(columns)]].append((word, line))
             count += 1
-        elif key in _KEYS or key in _TITLES:
+        elif key in _KEYS:
             value = next(words, None)
             if value is None:
                 raise source.truncated(f"the value of {key}")
-            if key in _KEYS:
-                found[_KEYS[key]].append(value)
+            found[_KEYS[key]].append(value)
         else:
             raise source.error(f"{show(word)} is not supported; the keys are N, M, LC, LR, LO and OS", line)
     return found, named
 
 
+def _words(source: Source, names: Container[str]) -> Iterator[tuple[str, int]]:
+    """The words with their lines, without comments and titles. One of `names` may look like a comment."""
+    title_follows = listing = False
+    for line, text in enumerate(source.lines, 1):
+        words = text.split()
+        if not words:
+            continue
+        key = words[0].upper()
+        is_title = key in _TITLES or (title_follows and key[0] != "@")
+        title_follows = key in _TITLES and len(words) == 1
+        listing = key in _LISTS or (listing and key not in _ENDS)
+        if listing and len(words) > 1:  # A name from a fixed MPS file may hold spaces.
+            splits = ([text.strip()], text.strip().rsplit(None, 1))
+            words = next((parts for parts in splits if parts[0] in names), words)
+        comment = words[0].startswith(("#", "*", "%", "\\", "//")) and not (listing and words[0] in names)
+        if not (is_title or comment):
+            yield from ((word, line) for word in words)
+
+
 def _positions(
-    source: Source,
-    given: list[tuple[str, int]],
-    names: list[str] | None,
-    places: list[int],
-    named: bool,
-    what: str,
+    source: Source, given: list[tuple[str, int]], index: dict[str, int], places: Ints, named: bool, what: str
 ) -> list[int]:
-    index = {name: k for k, name in enumerate(names or ())}
     found: dict[int, None] = {}
     for word, line in given:
         if is_number(word) and not named:
-            k = places[source.integer(word, line, what, 0, len(places) - 1)]
+            k = int(places[source.integer(word, line, what, 0, len(places) - 1)])
         elif word in index:
             k = index[word]
         else:
             raise source.error(f"unknown {what} {show(word)}", line)
         if k < 0:
-            raise source.error(
-                f"row {word} is quadratic or an indicator; the follower's must be linear", line
-            )
+            kind = "quadratic or an indicator; the follower's must be linear"
+            raise source.error(f"{what} {word} is {kind if what == 'row' else 'a constant'}", line)
         if k in found:
             raise source.error(f"the {what} {show(word)} is listed twice", line)
         found[k] = None

@@ -37,6 +37,7 @@ _NOUNS = {"VAR": "variable", "CON": "row", "PSDVAR": "PSD variable", "PSDCON": "
 
 def read(source: Source) -> Model:
     """The model in a CBF file. The lower triangles of PSD variables follow the scalar variables."""
+    source.plain_signs()
     return _Reader(source).read()
 
 
@@ -48,10 +49,11 @@ class _Reader:
         self.sense, self.offset = "min", 0.0
         self.cones: dict[str, list[tuple[str, int]]] = {"VAR": [], "CON": []}
         self.orders: dict[str, list[int]] = {"PSDVAR": [], "PSDCON": []}
+        self.tops: dict[str, int] = {}
         self.tables: dict[str, tuple[Floats, list[int]]] = {}
 
     def read(self) -> Model:
-        source, seen = self.source, set[str]()
+        source, seen = self.source, self.tops
         for line, words in self.lines:
             section = words[0].upper()
             if not seen and section != "VER":
@@ -61,12 +63,12 @@ class _Reader:
             if not section[0].isalpha() or len(words) > 1:
                 found = show(" ".join(words))
                 raise source.error(f"expected a section, found {found}; is the count above too small?", line)
-            seen.add(section)
+            seen[section] = line
             self._section(section, line)
-        if "OBJSENSE" not in seen or not seen & {"VAR", "PSDVAR"}:
+        if "OBJSENSE" not in seen or not seen.keys() & {"VAR", "PSDVAR"}:
             raise source.truncated("the sections OBJSENSE and VAR or PSDVAR")
         for section, fillers in (("CON", {"ACOORD", "FCOORD"}), ("PSDCON", {"HCOORD"})):
-            if self._count(section) and not seen & fillers:
+            if self._count(section) and not seen.keys() & fillers:
                 raise source.truncated(f"the coefficients of {section} ({' or '.join(sorted(fillers))})")
         return self._model()
 
@@ -161,7 +163,10 @@ class _Reader:
     def _model(self) -> Model:
         scalars, m, orders = self._count("VAR"), self._count("CON"), self.orders["PSDVAR"]
         starts = np.cumsum([scalars, *(k * (k + 1) // 2 for k in orders)])
-        n = int(starts[-1])
+        n, notes = int(starts[-1]), _layout.Notes.read(self.source)
+        if not notes.length:  # Our own files hold a model that was in memory.
+            self.source.claim_dense(n, "variables", self.tops.get("PSDVAR" if n > 2 * scalars else "VAR", 1))
+            self.source.claim_dense(m, "rows", self.tops.get("CON", 1))
 
         def on_triangles(matrix: Any, i: Any, j: Any, values: Floats) -> tuple[Any, Floats]:
             high = np.maximum(i, j)
@@ -182,7 +187,6 @@ class _Reader:
         lb, ub = _limits([*self.cones["VAR"], ("F", n - scalars)])
         model = Model(c, A, row_lb - b, row_ub - b, lb, ub, sense=self.sense, offset=self.offset)
         model.integer[self._entries("INT")[0]] = True
-        notes = _layout.Notes.read(self.source)
         _layout.restore(model, notes.rows)
         if any(kind[0] == "Q" for kind, _ in self.cones["VAR"]):
             identity = sp.csr_array(sp.identity(n, format="csr"))

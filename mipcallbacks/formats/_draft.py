@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +14,7 @@ from .._arrays import HUGE, Floats, Ints
 from .._parts import Linear, Quadratic
 from ..errors import ModelError
 from ..model import Model
-from ._names import originals
+from ._names import TITLE, originals
 from ._source import Source, show
 
 # Our writers spell out what these formats lack in terms that every solver reads, under these names.
@@ -54,6 +54,13 @@ class SosDraft:
     weights: list[float] = field(default_factory=list)
 
 
+class Places(NamedTuple):
+    """For each variable and row of a file, its position among the model's variables or linear rows, or -1."""
+
+    variables: Ints
+    rows: Ints
+
+
 class Draft:
     """Variables by name, and rows of all kinds in the order of the file."""
 
@@ -74,8 +81,18 @@ class Draft:
         #: row -> (binary, value, line)
         self.indicators: dict[int, tuple[int, int, int]] = {}
         self.sos: list[SosDraft] = []
-        #: After `finish`: each row's position among the model's linear rows, or -1.
-        self.places: Ints = np.zeros(0, dtype=np.int64)
+        #: Set by `finish`.
+        self.places = Places(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
+        self._doubts: dict[str, tuple[str, int]] = {}
+
+    def doubt(self, subject: str, reading: str, line: int) -> None:
+        """Note how something is read on which solvers differ; the first of its kind gets a warning."""
+        self._doubts.setdefault(subject, (reading, line))
+
+    def warn(self) -> None:
+        """Give the warnings, once the whole file has been read."""
+        for subject, (reading, line) in self._doubts.items():
+            self.source.warn(f"solvers differ on {subject}; {reading}", line)
 
     def check_limits(self, lb: float, ub: float, line: int) -> None:
         """Refuse a lower limit of +inf and an upper limit of -inf."""
@@ -92,10 +109,11 @@ class Draft:
         lb[binary], ub[binary] = np.maximum(lb[binary], 0), np.minimum(ub[binary], 1)
         quadratic = {r: terms.summed() for r, terms in sorted(self.quadratic.items())}
         kept = self._join_ranges(A, quadratic)
-        names = self._original_names()
+        original = originals(self.source)
+        names = self._original_names(original)
         linear = kept.copy()
         linear[[*quadratic, *self.indicators]] = False
-        self.places = np.where(linear, np.cumsum(linear) - 1, -1)
+        self.places = Places(np.arange(n), np.where(linear, np.cumsum(linear) - 1, -1))
         rows = np.flatnonzero(linear)
         labels = [self.row_names[r] for r in rows.tolist()]
         row_names = [f"r{k}" if label is None else label for k, label in enumerate(labels)]
@@ -112,7 +130,7 @@ class Draft:
             semicontinuous=_filled(n, 0, dict.fromkeys(self.semicontinuous, 1)),
             names=names,
             row_names=row_names if any(labels) else None,
-            name=self.name,
+            name=original.get(TITLE, self.name),
         )
         model.set_quadratic_objective(self.quadratic_objective.summed())
         self._add_quadratic_rows(model, A, {r: terms for r, terms in quadratic.items() if kept[r]})
@@ -143,9 +161,8 @@ class Draft:
             raise self.source.error(f"unknown variable {show(name)}", line)
         return self.index[name]
 
-    def _original_names(self) -> list[str]:
+    def _original_names(self, original: dict[str, str]) -> list[str]:
         """Undo our writer's changes to the names of rows and sets; return the variables' names."""
-        original = originals(self.source)
         self.row_names = [name and original.get(name, name) for name in self.row_names]
         for sos in self.sos:
             sos.name = sos.name and original.get(sos.name, sos.name)

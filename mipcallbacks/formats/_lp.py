@@ -1,4 +1,4 @@
-"""The LP format, as Gurobi, CPLEX, SCIP, GAMS and people write it."""
+"""The LP format, as solvers, modelling tools and people write it."""
 
 from __future__ import annotations
 
@@ -10,37 +10,54 @@ from array import array
 import numpy as np
 import scipy.sparse as sp
 
+from ..errors import FormatError
 from ..model import Model
-from ._draft import CONSTANT, Draft, SosDraft, Terms, without_variable
-from ._lp_scanner import COMPARISONS, RESERVED, SECTIONS, Scanner
+from ._draft import CONSTANT, Draft, Places, SosDraft, Terms, without_variable
+from ._lp_bounds import Bounds
+from ._lp_headings import RESERVED, SECTIONS
+from ._lp_names import writer_of
+from ._lp_scanner import COMPARISONS, Scanner, names_in
 from ._source import TOO_LARGE, Source, is_number, show
 
 _TITLE = re.compile(r"\s*\\\s*(?:Model |Problem name\s*:)(.*)")
 _D_EXPONENT = re.compile(r"([0-9.]+)([dD])([+-]?)([0-9]+)")
 _SOS_KIND = re.compile(r"[sS]([0-9]+)")
 _SIGNS = {"+": 1.0, "-": -1.0}
-_MIRRORED = {"<": ">", ">": "<", "=": "="}
 
 # Where a sum stands: nothing read, after a sign, after a number, after a whole term.
 _EMPTY, _SIGN, _NUMBER, _TERM = range(4)
 
 
-def read(source: Source) -> Model:
-    """The model in an LP file."""
-    return _Reader(source).read()
+def read(source: Source) -> tuple[Model, Places]:
+    """The model in an LP file. If ``1st`` makes no sense as 1 times st, it is tried as a name."""
+    reader = _Reader(source, writer_of(source))
+    try:
+        reader.parse()
+    except FormatError as first:
+        if reader.writer or not (reader.scanner.glued or source.has_minus):
+            raise
+        reader = _Reader(source, "spaces")
+        try:
+            reader.parse()
+        except FormatError as second:
+            raise (second if (second.line or 0) > (first.line or 0) else first) from None
+    return reader.model()
 
 
 class _Reader:
-    def __init__(self, source: Source) -> None:
-        self.draft = Draft(source)
-        self.scanner = Scanner(source, self.draft.index)
+    def __init__(self, source: Source, writer: str) -> None:
+        self.draft, self.writer = Draft(source), writer
+        self.scanner = Scanner(self.draft, writer)
+        self.bounds = Bounds(self.draft, self.scanner, self._variable)
+        #: The lines on which variables stand without coefficients.
+        self.declarations: set[int] = set()
         # The linear terms of the objective and then of each row; `starts` says where each row begins.
         # Typed arrays, because a list of millions of objects outgrows the processor's cache.
         self.columns, self.values = array("q"), array("d")
         self.starts: list[int] = []
         self.fortran: dict[str, tuple[str, int]] = {}
 
-    def read(self) -> Model:
+    def parse(self) -> None:
         scanner, draft = self.scanner, self.draft
         if scanner.refill():
             raise scanner.unexpected(scanner.stack[-1], "'Minimize' or 'Maximize'")
@@ -48,39 +65,44 @@ class _Reader:
         draft.name = next((title[1].strip() for title in titles), "")
         draft.sense = scanner.next_section()
         self._objective()
-        statements = {"rows": self._row, "more rows": self._row, "bounds": self._bound, "sos": self._sos}
+        statements = {"rows": self._row, "more rows": self._row, "bounds": self.bounds.read, "sos": self._sos}
         while (section := scanner.next_section()) != "end":
             statement = statements.get(section, self._declaration)
             while scanner.stack or scanner.refill():
+                if "rows" not in section:
+                    self.declarations.add(scanner.line)
                 statement()
         if scanner.stack or scanner.refill() or scanner.heading:
             raise scanner.error("there is text after 'End'")
-        scanner.check_odd_names()
         for letter, (word, line) in self.fortran.items():
             if letter in draft.index:
                 cause = f"{show(word)} may be a number or a term in {letter}; use an E exponent or add spaces"
                 raise draft.source.error(cause, line)
-        return self._model()
 
-    def _model(self) -> Model:
+    def model(self) -> tuple[Model, Places]:
         draft, n = self.draft, len(self.draft.index)
+        self.scanner.odd.check(draft, names_in, self.declarations)
+        self.bounds.check_binaries()
         columns, values = np.array(self.columns, dtype=np.int64), np.array(self.values, dtype=float)
         indptr = np.array([*self.starts, len(values)])
         k = indptr[0]
         A = sp.csr_array((values[k:], columns[k:], indptr - k), shape=(len(self.starts), n))
         model = draft.finish(np.bincount(columns[:k], values[:k], n).astype(float), A)
-        if CONSTANT in draft.index:
-            return without_variable(model, draft.index[CONSTANT]) or model
-        return model
+        j, variables = draft.index.get(CONSTANT), draft.places.variables
+        if j is not None and (folded := without_variable(model, j)):
+            model, variables[j] = folded, -1
+            variables[j + 1 :] -= 1
+        draft.warn()
+        return model, draft.places
 
     def _objective(self) -> None:
         scanner = self.scanner
-        if scanner.stack or scanner.refill(in_term=scanner.gurobi):
+        if scanner.stack or scanner.refill(in_term=self.writer == "gurobi"):
             scanner.label()
         constant, quadratic = self._sum(objective=True)
         if token := scanner.token():
             raise scanner.unexpected(token, "a term of the objective or 'Subject To'")
-        self.draft.offset = self._finite(constant or 0.0)
+        self.draft.offset = 0.0 if constant is None else self._constant(constant)
         self.draft.quadratic_objective = quadratic or Terms()
 
     def _row(self) -> None:
@@ -111,27 +133,28 @@ class _Reader:
         """``sum <= number`` or ``number <= sum <= number``: the limits and the quadratic terms."""
         scanner, start = self.scanner, len(self.values)
         constant, quadratic = self._sum()
-        sense = self._comparison()
+        sense = scanner.comparison()
         if constant is not None and start == len(self.values) and quadratic is None:
             rest = "".join(reversed(scanner.stack))
             if not is_number(rest):
                 left = constant
                 constant, quadratic = self._sum()
-                if self._comparison() != sense or sense == "=":
+                if scanner.comparison() != sense or sense == "=":
                     raise scanner.error("the two comparisons of a range must both be <= or both be >=")
                 right, shift = scanner.number(), self._finite(constant or 0.0)
                 lb, ub = (left, right) if sense == "<" else (right, left)
                 return lb - shift, ub - shift, quadratic
-        side = scanner.number() - (self._finite(constant) if constant else 0.0)
+        side = scanner.number() - (0.0 if constant is None else self._constant(constant))
         return -math.inf if sense == "<" else side, math.inf if sense == ">" else side, quadratic
 
-    def _comparison(self) -> str:
-        token = self.scanner.token()
-        if token in ("*", "^"):
-            raise self.scanner.error("quadratic terms must stand in square brackets")
-        if token not in COMPARISONS:
-            raise self.scanner.unexpected(token, "+, -, <=, >= or =")
-        return COMPARISONS[token]
+    def _constant(self, value: float) -> float:
+        """The sum of the numbers that stand alone among terms."""
+        if math.isinf(value):
+            raise self.scanner.error("a constant is infinite; no variable may be called 'inf' or 'infinity'")
+        if self.writer == "pulp":
+            reading = f"'{abs(value):g}' is read as a constant, though PuLP writes only variables there"
+            self.draft.doubt("a number among the terms", reading, self.scanner.line)
+        return self._finite(value)
 
     def _sum(self, objective: bool = False) -> tuple[float | None, Terms | None]:
         """Read terms up to the first token that is none. Return the constant and the quadratic terms.
@@ -278,41 +301,12 @@ class _Reader:
             raise self.scanner.error("a coefficient or a constant is infinite or too large")
         return value
 
-    def _bound(self) -> None:
-        """``[number <=] variable [<= number]`` or ``variable free``."""
-        scanner, sides = self.scanner, []
-        token = scanner.peek()
-        if not scanner.is_name(token):
-            number = scanner.number()
-            sides.append((_MIRRORED[self._comparison()], number))
-        name, line = scanner.token(), scanner.line
-        j = self._variable(name)
-        token = scanner.token() if scanner.stack or not sides else ""
-        if token in COMPARISONS:
-            sides.append((COMPARISONS[token], scanner.number()))
-        elif token.lower() == "free" and not sides:
-            sides = [(">", -math.inf), ("<", math.inf)]
-        elif token and sides:
-            scanner.stack.append(token)
-        elif not sides:
-            raise scanner.source.error(f"{show(name)} is neither a bound nor a supported section", line)
-        if len(sides) == 2 and {sides[0][0], sides[1][0]} != {"<", ">"}:
-            raise scanner.error("the two comparisons of a bound must both be <= or both be >=")
-        for sense, number in sides:
-            if sense != "<":
-                self.draft.check_limits(number, 0, scanner.line)
-                self.draft.lb[j] = number
-            if sense != ">":
-                self.draft.check_limits(0, number, scanner.line)
-                self.draft.ub[j] = number
-        if scanner.stack and scanner.stack[-1][0] in "<>=":
-            raise scanner.unexpected(scanner.token(), "the end of the bound")
-
     def _declaration(self) -> None:
         """One line of the names of binary, integer or semi-continuous variables."""
         scanner, draft = self.scanner, self.draft
         words = scanner.stack[::-1]
-        if len(words) <= 2 and not any(word in draft.index for word in words) and not scanner.indented():
+        flush = not scanner.headings.indented(scanner.line)
+        if len(words) <= 2 and not any(word in draft.index for word in words) and flush:
             title = " ".join(words)
             prose = all(word.isalpha() and len(word) > 3 for word in words)
             if prose or difflib.get_close_matches(title.lower(), SECTIONS, cutoff=0.85):

@@ -102,6 +102,7 @@ def _end(pattern: re.Pattern[str], text: str, at: int) -> int:
 
 def read(source: Source) -> Model:
     """The model over (x, y, w), with the rows ``Ax + By >= b`` and then ``w - Nx - My = q``."""
+    source.plain_signs()
     lists = _Lists(source)
     n, m, k = _sizes(lists)
     c, d, b, q = (lists.vector(size, name) for size, name in zip((n, m, k, m), "cdbq"))

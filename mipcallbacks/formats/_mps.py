@@ -14,7 +14,8 @@ from .._arrays import HUGE, Floats, Ints
 from .._parts import Quadratic
 from ..errors import FormatError
 from ..model import Model
-from ._draft import Draft, SosDraft, Terms
+from ._draft import Draft, Places, SosDraft, Terms
+from ._mps_stars import Stars, apply_sense_comment
 from ._source import TOO_LARGE, Source, is_number, show
 
 #: The most words that may stand on the line of each heading.
@@ -26,12 +27,12 @@ _HEADINGS = {
 _UNSUPPORTED = ("GENCONS", "PWLOBJ", "PWLNAM", "PWLCON", "PWL", "CSECTION", "SCENARIOS", "SETS")
 _SENSES = {word + end: word.lower() for word in ("MIN", "MAX") for end in ("", "IMIZE", "IMISE")}
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
-_GAPS = ((3, 4), (12, 14), (22, 24), (36, 39), (47, 49))
+_GAPS = ((3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
 _OBJECTIVE, _UNUSED = -1, -2
 
 
-def read(source: Source) -> tuple[Model, Ints]:
-    """The model in an MPS file, and for each row of the file its place among the linear rows, or -1."""
+def read(source: Source) -> tuple[Model, Places]:
+    """The model in an MPS file, and the places of the file's variables and rows in it."""
     try:
         return _Reader(source, str.split).read()
     except FormatError as free:
@@ -45,9 +46,10 @@ def _fixed_fields(text: str) -> list[str]:
     """The fields by column, so that names may hold spaces; a line that is not so laid out, by spaces."""
     if text[:1] != " ":
         return [part.strip() for part in text.split(None, 1)]
-    if any(text[start:end].strip() for start, end in _GAPS) or text[61:72].strip():
-        return text.split()
-    return [field for start, end in _FIELDS if (field := text[start:end].strip())]
+    for part in (text, text[:36] + text[36:].partition(" *")[0]):  # A comment need not keep to the columns.
+        if not any(part[start:end].strip() for start, end in _GAPS):
+            return [field for start, end in _FIELDS if (field := part[start:end].strip())]
+    return text.split()
 
 
 class _Reader:
@@ -64,11 +66,14 @@ class _Reader:
         self.sides: dict[str, dict[int, tuple[float, int]]] = {"RHS": {}, "RANGES": {}}
         self.vector_names: dict[str, str] = {}
         self.unbounded_integers: set[int] = set()
+        #: The line of each negative upper bound.
+        self.negative: dict[int, int] = {}
+        self.stars = Stars(self.draft, self.rows)
 
     def error(self, cause: str) -> FormatError:
         return self.source.error(cause, self.line)
 
-    def read(self) -> tuple[Model, Ints]:
+    def read(self) -> tuple[Model, Places]:
         sections = {
             **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._rows),
             **dict.fromkeys(("OBJSENSE", "OBJSENS", "OBJNAME"), self._setting),
@@ -83,28 +88,33 @@ class _Reader:
             if words[0].upper() != "NAME":
                 raise self.error(f"expected NAME or ROWS, found {show(words[0])}")
             self.draft.name = " ".join(words[1:])
-        seen = set()
+        seen: dict[str, int] = {}
         while (section := self.heading[0].upper()) != "ENDATA":
             self.section = section
-            seen.add(section)
+            seen.setdefault(section, self.line)
             sections[section]()
-        if not {"ROWS", "COLUMNS"} <= seen:
+        if not {"ROWS", "COLUMNS"} <= seen.keys():
             raise self.error("the sections ROWS and COLUMNS must come before ENDATA")
         for self.line, text in self.lines:  # noqa: B020
             if text.strip().upper() == "IMPORTANCES":  # Branching hints in old MIPLIB files.
                 break
             if text.strip()[:1] not in ("", "*"):
                 raise self.error("there is text after ENDATA")
-        return self._model(), self.draft.places
+        apply_sense_comment(self.draft, seen["ROWS"], "OBJSENSE" in seen or "OBJSENS" in seen)
+        model = self._model(seen["COLUMNS"])
+        self.draft.warn()
+        return model, self.draft.places
 
     def _data(self) -> Iterator[list[str]]:
         """The fields of each line up to the next heading, which is left in `heading`."""
         split = self.split
         for self.line, text in self.lines:  # noqa: B020
             words = split(text)
-            if len(words) > 2 and text[0] == " " and words[0][0] != "*":
+            if "*" in text and words:
+                words = self.stars.fields(text, words, self.section)
+            if len(words) > 2 and text[0] == " ":
                 yield words
-            elif words and not self._is_comment(text, words):
+            elif words and (self.section or not words[0].startswith(("#", "\\", "%", "//"))):
                 first = words[0].upper()
                 flush = not text[0].isspace()
                 inline = flush or len(words) == 1 or words[0] not in self.draft.index
@@ -118,11 +128,6 @@ class _Reader:
                     raise self.error(f"the section {show(words[0])} is not supported")
                 yield words
         raise self.source.truncated("the line ENDATA")
-
-    def _is_comment(self, text: str, words: list[str]) -> bool:
-        if words[0][0] == "*":
-            return text[0] == "*" or words[0] not in self.draft.index
-        return not self.section and words[0].startswith(("#", "\\", "%", "//"))
 
     def _setting(self) -> None:
         line, words = self.line, self.heading[1:]
@@ -201,6 +206,9 @@ class _Reader:
                 pairs = self._pairs(words[1:])
             if words[0] != name:
                 name = words[0]
+                if name in index:
+                    reading = f"the entries of {show(name)} are read as one variable's"
+                    self.draft.doubt("a column whose lines are apart", reading, self.line)
                 j = index.setdefault(name, len(index))
                 if integer:
                     self.draft.integer.add(j)
@@ -242,16 +250,25 @@ class _Reader:
             j = draft.column(words[0], self.line)
             self.unbounded_integers.discard(j)
             if kind in ("LO", "FX", "LI", "FR", "MI"):
-                draft.lb[j] = value if valued else -math.inf
+                self._bound(draft.lb, j, value if valued else -math.inf, words[0])
             if kind in ("UP", "FX", "UI", "SC", "SI", "FR", "PL"):
-                draft.ub[j] = math.inf if kind in ("FR", "PL") else value
+                self._bound(draft.ub, j, math.inf if kind in ("FR", "PL") else value, words[0])
             if kind in ("UP", "UI") and value < 0:
-                draft.lb.setdefault(j, -math.inf)
+                self.negative.setdefault(j, self.line)
             if kind in ("LI", "UI", "SI", "BV"):
                 (draft.binary if kind == "BV" else draft.integer).add(j)
             if kind in ("SC", "SI"):
                 draft.semicontinuous.add(j)
+            if j in draft.binary and (draft.lb.get(j, 0), draft.ub.get(j, 1)) != (0, 1):
+                reading = f"{show(words[0])} is binary and keeps its other bounds"
+                draft.doubt("BV together with another bound", reading, self.line)
             draft.check_limits(draft.lb.get(j, 0), draft.ub.get(j, 0), self.line)
+
+    def _bound(self, side: dict[int, float], j: int, value: float, name: str) -> None:
+        """Gurobi keeps the first of two bounds, SCIP the last, and CPLEX refuses them."""
+        if (old := side.get(j, value)) != value and min(abs(old), abs(value)) < HUGE:
+            self.draft.doubt("a bound that is given twice", f"{show(name)} gets the later one", self.line)
+        side[j] = value
 
     def _quadratic(self) -> None:
         """QMATRIX is all of Q in x'Qx / 2, QUADOBJ and QSECTION one triangle; QCMATRIX is Q in x'Qx."""
@@ -261,11 +278,12 @@ class _Reader:
         row = self._row(self.heading[1]) if len(self.heading) > 1 else _OBJECTIVE
         if row in draft.quadratic or (row == _OBJECTIVE and draft.quadratic_objective.values):
             raise self.error("this row already has a quadratic section")
-        i, j, values = self._products()
+        i, j, values, lines = self._products()
         if section in ("QUADOBJ", "QSECTION"):
-            n = len(draft.index)
-            if np.isin((i * n + j)[i < j], (j * n + i)[i > j]).any():
-                raise self.source.error(f"{section} must give one triangle; use QMATRIX for both", top)
+            k = _first_repeat(np.minimum(i, j) * len(draft.index) + np.maximum(i, j))
+            if k is not None:
+                reading = "the two are added, as by Gurobi; QMATRIX is the section for both triangles"
+                draft.doubt(f"a second entry for a pair of variables in {section}", reading, lines[k])
             values[i == j] /= 2
         elif section == "QMATRIX":
             skew = Quadratic.of(i, j, np.sign(i - j) * values).values
@@ -278,8 +296,8 @@ class _Reader:
         elif row >= 0 and terms.values:
             draft.quadratic[row] = terms
 
-    def _products(self) -> tuple[Ints, Ints, Floats]:
-        """The entries of a quadratic section."""
+    def _products(self) -> tuple[Ints, Ints, Floats, list[int]]:
+        """The entries of a quadratic section, and their lines."""
         fields: list[str] = []
         lines: list[int] = []
         for words in self._data():
@@ -291,7 +309,7 @@ class _Reader:
             fields += words
             lines.append(self.line)
         i, j = (np.array(list(map(self.draft.column, fields[k::3], lines)), dtype=np.int64) for k in (0, 1))
-        return i, j, self.source.numbers(fields[2::3], lines.__getitem__)
+        return i, j, self.source.numbers(fields[2::3], lines.__getitem__), lines
 
     def _sos(self) -> None:
         draft, sets = self.draft, self.draft.sos
@@ -323,7 +341,7 @@ class _Reader:
                 self.line,
             )
 
-    def _model(self) -> Model:
+    def _model(self, columns_line: int) -> Model:
         draft, sides, ranges = self.draft, self.sides["RHS"], self.sides["RANGES"]
         constant, line = sides.get(_OBJECTIVE, (0.0, 0))
         if abs(constant) >= TOO_LARGE:
@@ -340,8 +358,31 @@ class _Reader:
             draft.row_lb.append(lb)
             draft.row_ub.append(ub)
         draft.binary |= self.unbounded_integers
+        if open_below := [j for j in self.negative if j not in draft.lb]:
+            draft.lb.update(dict.fromkeys(open_below, -math.inf))
+            reading = f"{show(list(draft.index)[open_below[0]])} gets the lower bound minus infinity"
+            draft.doubt("a negative upper bound without a lower bound", reading, self.negative[open_below[0]])
         rows, columns = (np.array(part, dtype=np.int64) for part in self.entries[:2])
         values, n = np.array(self.entries[2], dtype=float), len(draft.index)
         cost, rest = rows == _OBJECTIVE, rows >= 0
         A = sp.csr_array((values[rest], (rows[rest], columns[rest])), shape=(len(self.kinds), n))
+        if A.nnz < rest.sum() or np.bincount(columns[cost]).max(initial=0) > 1:
+            self._repeated_entry(rows[cost | rest], columns[cost | rest], columns_line)
         return draft.finish(np.bincount(columns[cost], values[cost], n).astype(float), A)
+
+    def _repeated_entry(self, rows: Ints, columns: Ints, top: int) -> None:
+        """Gurobi keeps the first of two entries, SCIP the last, and CPLEX refuses them."""
+        k = _first_repeat(rows * len(self.draft.index) + columns)
+        name = list(self.draft.index)[columns[k]]
+        row = next(row for row, place in self.rows.items() if place == rows[k])
+        lines = enumerate(map(self.split, self.source.lines[top:]), top + 1)
+        found = [line for line, words in lines if words[:1] == [name] for word in words[1:4:2] if word == row]
+        reading = f"those of {show(name)} in the row {show(row)} are added"
+        self.draft.doubt("repeated entries", reading, found[:2][-1] if found else top)
+
+
+def _first_repeat(keys: Ints) -> int | None:
+    """The first position whose key came before."""
+    repeated = np.ones(len(keys), dtype=bool)
+    repeated[np.unique(keys, return_index=True)[1]] = False
+    return int(repeated.argmax()) if repeated.any() else None

@@ -6,10 +6,12 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 
-from ._lp_scanner import RESERVED, SECTIONS, SENSES
+from ._lp_headings import RESERVED, SECTIONS, SENSES
 from ._source import Source
 
 _NOTE = re.compile(r"\s*[\\*]@\s+rename\s+(\S+)\s+(\".*\")\s*", re.I)
+#: Stands for the model's own name in a note. No safe name starts with a star.
+TITLE = "*model"
 _KEYWORDS = {word for title in (*SECTIONS, *SENSES, *RESERVED) for word in title.split()}
 _KEYWORDS |= {"constant", "free", "int", "marker", "s1", "s2"}
 _BRACKETS = str.maketrans("[]", "()")
@@ -38,6 +40,14 @@ class Namer:
                 self.originals[fit] = name
             result[fit] = None
         return list(result)
+
+    def title(self, name: str) -> str:
+        """The model's own name, as one short line of printable text."""
+        fit = " ".join("".join(c if c.isprintable() else " " for c in name).split())
+        fit = fit.encode()[:200].decode(errors="ignore").rstrip()
+        if fit != name:
+            self.originals[TITLE] = name
+        return fit
 
     def notes(self, mark: str) -> Iterator[str]:
         """A comment for each changed name; several for one that would overflow other readers' lines."""

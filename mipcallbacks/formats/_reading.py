@@ -6,6 +6,7 @@ import glob
 import numbers
 import os
 import re
+from collections.abc import Container
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ import numpy as np
 from ..errors import FormatError, ModelError, OptionError
 from ..model import Model
 from . import _aux, _cbf, _lp, _lpcc, _mps, _sdpa
-from ._lp_scanner import SENSES
+from ._draft import Places
+from ._lp_headings import SENSES
 from ._source import MAX_BYTES, MAX_SIZE, PACKERS, Source, show
 
 PathLike = str | os.PathLike[str]
@@ -30,7 +32,8 @@ EXTENSIONS = {
     ".lpcc": "lpcc",
 }
 FORMATS = ("lp", "mps", "cbf", "sdpa", "lpcc")
-_READERS = {"lp": _lp.read, "cbf": _cbf.read, "sdpa": _sdpa.read, "lpcc": _lpcc.read}
+_NAMING_READERS = {"lp": _lp.read, "mps": _mps.read}
+_READERS = {"cbf": _cbf.read, "sdpa": _sdpa.read, "lpcc": _lpcc.read}
 
 
 def read(
@@ -49,7 +52,7 @@ def read(
         ``"lp"``, ``"mps"``, ``"cbf"``, ``"sdpa"`` or ``"lpcc"``. By default the extension decides, and the
         content where the extension says nothing.
     aux
-        The ``.aux`` file that makes the model a bilevel program. By default, the one beside an MPS file
+        The ``.aux`` file that makes the model a bilevel program. By default, the one beside the file
         if there is one (see `find_aux`); False to ignore it.
     max_bytes
         The most that a compressed file may unpack to.
@@ -65,18 +68,28 @@ def read(
         if not isinstance(limit, numbers.Real) or not limit > 0:
             raise OptionError(f"{name} must be a positive number, not {limit!r}")
     path = checked(path)
+    kind = chosen(format) or EXTENSIONS.get(split_name(path)[1])
+    try:
+        return _read(path, kind, aux, max_bytes, max_size)
+    except MemoryError:
+        pass  # Leaving the clause frees what was read.
+    raise FormatError("there is not enough memory to read this file", path)
+
+
+def _read(
+    path: str, kind: str | None, aux: PathLike | bool | None, max_bytes: float, max_size: float
+) -> Model:
     stem, extension = split_name(path)
-    kind = chosen(format) or EXTENSIONS.get(extension)
     source = Source(path, max_bytes, max_size)
     if extension == ".aux" and kind is None:
-        raise source.error(f"an .aux file is half of a bilevel program; read {stem}.mps instead")
+        raise source.error(f"an .aux file is half of a bilevel program; read {_partner(path)} instead")
     kind = kind or _by_content(source)
     try:
-        if kind == "mps":
-            model, places = _mps.read(source)
+        if kind in _NAMING_READERS:
+            model, places = _NAMING_READERS[kind](source)
         else:
             model = _READERS[kind](source)
-            places = np.arange(model.num_rows)
+            places = Places(np.arange(model.num_variables), np.arange(model.num_rows))
     except ModelError as error:
         raise source.error(str(error)) from None
     companion = find_aux(path) if aux is None or aux is True else aux
@@ -84,18 +97,40 @@ def read(
         _aux.read(Source(checked(companion), max_bytes, max_size), model, places)
     elif aux is True:
         raise source.error(f"there is no {stem}.aux beside this file")
+    elif aux is None and (other := _beside(path, (".aux",))):
+        source.warn(f"{other.name} is left to the MPS file beside it; to use it here, name it as aux")
     return model
 
 
 def find_aux(path: PathLike) -> Path | None:
-    """The ``.aux`` file that `read` uses with the MPS file `path`: same folder, same stem. Else None."""
-    stem, extension = split_name(path)
-    if EXTENSIONS.get(extension) != "mps":
+    """The ``.aux`` file that `read` uses with the model file `path`: same folder, same stem. Else None.
+
+    Where an MPS file has that stem too, the ``.aux`` file is its own, unless it has the key ``@LP``.
+    """
+    found = _beside(path, (".aux",))
+    kind = EXTENSIONS.get(split_name(path)[1])
+    if found and kind != "mps" and _beside(path, [key for key in EXTENSIONS if EXTENSIONS[key] == "mps"]):
+        return found if kind == "lp" and _aux.is_for_lp(Source(found)) else None
+    return found
+
+
+def _beside(path: PathLike, extensions: Container[str]) -> Path | None:
+    """Another file with the folder and the stem of `path` and one of `extensions`, plain or compressed."""
+    stem, own = split_name(path)
+    try:
+        files = [file for file in Path(path).parent.glob(f"{glob.escape(stem)}.*") if file.is_file()]
+    except (OSError, ValueError):  # Reading or writing `path` will say what is wrong with it.
         return None
-    beside = Path(path).parent.glob(f"{glob.escape(stem)}.*")
+    named = ((file, *split_name(file)) for file in files)
     return min(
-        (file for file in beside if split_name(file) == (stem, ".aux") and file.is_file()), default=None
+        (file for file, base, end in named if base == stem and end != own and end in extensions), default=None
     )
+
+
+def _partner(path: PathLike) -> str:
+    """The name of the model file for the ``.aux`` file `path`."""
+    model = _beside(path, EXTENSIONS)
+    return model.name if model else f"{split_name(path)[0]}.mps"
 
 
 def checked(path: PathLike) -> str:

@@ -29,6 +29,7 @@ _MEMBER = re.compile(r"\*\s*([+-]?[0-9][^\s*]*)")
 
 def read(source: Source) -> Model:
     """The model in an SDPA file."""
+    source.plain_signs()
     lines = enumerate(source.lines, 1)
     words, line = _header(source, lines, 1, "the number of variables")
     n = source.integer(words[0], line, "the number of variables")
@@ -41,7 +42,7 @@ def read(source: Source) -> Model:
     if 0 in orders:
         raise source.error("a block has size 0", line)
     source.claim(sum(k * (k + 1) // 2 if k > 0 else -k for k in orders), "matrix entries", line)
-    sizes = np.array(orders, dtype=np.int64)
+    sizes, top = np.array(orders, dtype=np.int64), line
     words, line = _header(source, lines, n, "the objective")
     c = source.numbers(words, lambda _: line)
     table, where, marked = _body(source, lines, n, orders)
@@ -59,6 +60,9 @@ def read(source: Source) -> Model:
 
     starts = np.cumsum([0, *np.maximum(-sizes, 0)])
     row, diagonal, m = starts[block] + i, sizes[block] < 0, int(starts[-1])
+    notes = _layout.Notes.read(source)
+    if not notes.length:  # Our own files hold a model that was in memory.
+        source.claim_dense(m, "linear rows", top)
     terms, sides, switches = diagonal & (variable > 0), diagonal & (variable == 0), variable < 0
     A = sp.csr_array((values[terms], (row[terms], variable[terms] - 1)), shape=(m, n))
     A.eliminate_zeros()
@@ -66,7 +70,6 @@ def read(source: Source) -> Model:
     plain = np.setdiff1d(np.arange(m), row[switches])
     model = Model(c, A[plain], b[plain], lb=-math.inf)
     model.integer[marked["INTEGER"]] = True
-    notes = _layout.Notes.read(source)
     _layout.restore(model, notes.rows)
     for r, k in sorted(zip(row[switches].tolist(), (-variable[switches] - 1).tolist())):
         model.integer[k], model.lb[k], model.ub[k] = True, max(model.lb[k], 0), min(model.ub[k], 1)

@@ -16,9 +16,10 @@ FORMAT = "mipcallbacks-solution"
 #: Raised only for a change that an older reader would misread. Every earlier version stays readable.
 VERSION = 1
 
-_PLAIN = re.compile(r'[^\s#"]\S*')
+_PLAIN = re.compile(r'(?!=obj=$)[^\s#"]\S*', re.I)
 _ENTRY = re.compile(r'(".*"|\S+)\s+(\S+)(?:\s+\(obj:.*\))?')
-_REMARKS = ("#", "solution status:", "objective value:", "=obj=")
+_REMARKS = ("#", "solution status:", "objective value:")
+_STATUS = "# Status = "
 
 
 def write_solution(result: Result, path: PathLike) -> None:
@@ -41,7 +42,7 @@ def write_solution(result: Result, path: PathLike) -> None:
 
 
 def _sol_lines(result: Result) -> Iterator[str]:
-    yield f"# Status = {result.status}"
+    yield f"{_STATUS}{result.status}"
     if result.objective is not None:
         yield f"# Objective value = {spell(result.objective)}"
     for name, value in result.values.items():
@@ -59,8 +60,10 @@ def read_solution(path: PathLike, *, max_bytes: float = MAX_BYTES) -> dict[str, 
 
 def _from_sol(source: Source) -> dict[str, float]:
     values: dict[str, float] = {}
+    ours = source.lines[0].startswith(_STATUS)
     for line, text in enumerate(map(str.strip, source.lines), 1):
-        if text and not text.lower().startswith(_REMARKS):
+        objective = not ours and text.lower().split()[:1] == ["=obj="]  # as in MIPLIB's solutions
+        if text and not objective and not text.lower().startswith(_REMARKS):
             entry = _ENTRY.fullmatch(text)
             try:
                 name = entry and (json.loads(entry[1]) if entry[1][0] == '"' else entry[1])

@@ -10,6 +10,7 @@ import lzma
 import math
 import os
 import re
+import warnings
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from .._printable import printable
 from ..errors import FormatError
 
 #: As much as a slow machine unpacks in well under a second.
@@ -26,6 +28,8 @@ MAX_SIZE = 10**7
 
 #: No coefficient is this large, so sums and products of two stay finite.
 TOO_LARGE = 1e100
+#: The typographic minus: a sign in a number, and a letter like any other in a name.
+MINUS = "\u2212"
 
 PACKERS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     ".gz": (rb"\x1f\x8b", gzip.open),
@@ -39,6 +43,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CHUNK = 2**18
+#: One part in this many of `max_size` may be variables or rows that no entry mentions.
+_IDLE_SHARE = 10
 #: Words become numbers in batches, while they are still in the processor's cache.
 _WORDS_AT_ONCE = 5000
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?)", re.I | re.A)
@@ -58,7 +64,8 @@ class Source:
             raise self.error(f"cannot read the file: {getattr(error, 'strerror', None) or error}") from None
         text = self._decoded(self._unpacked(data, max_bytes))
         if not text.isascii():
-            text = text.replace("\ufeff", "").replace("\u200b", "").replace("\u2212", "-")
+            text = text.replace("\ufeff", "").replace("\u200b", "")
+        self.has_minus = MINUS in text
         text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a \t\n")
         if "\0" in text:
             raise self.error("this is not a text file", text.count("\n", 0, text.index("\0")) + 1)
@@ -68,7 +75,16 @@ class Source:
 
     def error(self, cause: str, line: int | None = None) -> FormatError:
         """The error to raise for a line, counted from 1."""
-        return FormatError(cause, self.path, None if line is None else int(line))
+        return FormatError(printable(cause), self.path, None if line is None else int(line))
+
+    def warn(self, cause: str, line: int | None = None) -> None:
+        """Warn in the form of `error`."""
+        warnings.warn(printable(str(self.error(cause, line))), stacklevel=2)
+
+    def plain_signs(self) -> None:
+        """Make every minus a hyphen, for a format that has no names."""
+        if self.has_minus:
+            self.lines = [text.replace(MINUS, "-") for text in self.lines]
 
     def truncated(self, missing: str) -> FormatError:
         """The error to raise when the lines run out."""
@@ -81,9 +97,9 @@ class Source:
                 return value
         except ValueError:
             pass
-        if not _NUMBER.fullmatch(word):
+        if not is_number(word):
             raise self.error(not_a_number(word), line)
-        value = float(word.replace("d", "e").replace("D", "e"))
+        value = float(word.replace(MINUS, "-").lower().replace("d", "e"))
         if not infinite and abs(value) >= TOO_LARGE:
             raise self.error(f"{show(word)} is infinite or too large for a coefficient", line)
         return value
@@ -126,6 +142,15 @@ class Source:
             raise self.error(
                 f"the header claims {size:,} {what}, over the limit of {self.max_size:,.0f}; "
                 "raise max_size if that is right",
+                line,
+            )
+
+    def claim_dense(self, size: int, what: str, line: int) -> None:
+        """Refuse far more of what takes memory than the file has data for."""
+        if size > self.max_size / _IDLE_SHARE + sum(map(len, self.lines)):
+            raise self.error(
+                f"the header claims {size:,} {what}, but the file has data for hardly any of them; "
+                f"raise max_size to {_IDLE_SHARE * size:,} if that is right",
                 line,
             )
 
@@ -210,12 +235,12 @@ def _not_within(what: str, value: float, low: float, high: float) -> str:
 
 def is_number(word: str) -> bool:
     """Whether `Source.number` would take `word`."""
-    return _NUMBER.fullmatch(word) is not None
+    return _NUMBER.fullmatch(word.replace(MINUS, "-")) is not None
 
 
 def not_a_number(word: str) -> str:
     """Why `word` cannot stand where a number should."""
-    if _COMMA.match(word):
+    if _COMMA.match(word.replace(MINUS, "-")):
         return f"{show(word)} has a decimal comma; write numbers with a point and without separators"
     if word.lower().lstrip("+-") == "nan":
         return "NaN is not allowed"

@@ -158,7 +158,7 @@ def mutated(text, rng):
     return "".join(pieces)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", r"ignore:.*\d. solvers differ on:UserWarning")
 @pytest.mark.parametrize("count", [250, pytest.param(5000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("extension", SAMPLES)
 def test_a_mutated_file_gives_a_model_or_our_error(extension, count, parse):

@@ -28,10 +28,10 @@ def parse():
     small.add_argument("--methods", nargs="+", default=METHODS)
     small.add_argument("--threads", type=int, default=1, help="for each solve")
     pattern = parser.add_argument_group("patterns")
-    pattern.add_argument("--patterns", type=int, default=880, help="how many; 24 solves each")
+    pattern.add_argument("--patterns", type=int, default=950, help="how many; about 22 solves each")
     pattern.add_argument("--first-pattern", type=int, default=0, help="the first seed")
     pattern.add_argument("--pattern-seeds", type=int, nargs="+", default=[], help="run just these")
-    pattern.add_argument("--variants", nargs="+", choices=VARIANTS, help="in place of each seed's own eight")
+    pattern.add_argument("--variants", nargs="+", choices=VARIANTS, help="in place of each seed's own")
     return parser.parse_args()
 
 

@@ -11,7 +11,8 @@ from .instance import INF, Instance, Switch
 def make(seed):
     """The pattern's name and the instance. Consecutive seeds go through all patterns; most are small."""
     rng, pattern = np.random.default_rng([seed, 3]), PATTERNS[seed % len(PATTERNS)]
-    return pattern.__name__, pattern(rng, round(30 * 10 ** rng.random() ** 6))
+    skew = 6 if pattern in _SLOW else 3
+    return pattern.__name__, pattern(rng, round(30 * 10 ** rng.random() ** skew))
 
 
 def _at_most(size, most):
@@ -216,18 +217,7 @@ def eigenvalue(rng, _size):
     return instance
 
 
-PATTERNS = (
-    scheduling,
-    lot_sizing,
-    network,
-    facilities,
-    regression,
-    knapsack,
-    transport,
-    benders,
-    subtours,
-    eigenvalue,
-    facilities,
-    network,
-    transport,
-)
+_SLOW = (scheduling, regression, knapsack, eigenvalue)
+_QUICK = (lot_sizing, network, facilities, transport, benders, subtours)
+#: The quick ones come more often, so that the campaign can afford many solves.
+PATTERNS = (*_SLOW, *_QUICK, *_QUICK, facilities, transport)

@@ -110,7 +110,8 @@ class Steering:
         instance = self.instance
         x = self.points[0].copy() if self.points else np.clip(0, instance.lb, instance.ub)
         cheapest = np.where(instance.c < 0, instance.ub, instance.lb)
-        moved = [instance.integer, ~instance.integer, self.rng.random(instance.size) < 0.2][
-            self.rng.integers(3)
-        ]
-        return np.where(moved & np.isfinite(cheapest), cheapest, x)
+        moved = ~instance.integer if self.rng.random() < 0.6 else self.rng.random(instance.size) < 0.3
+        x = np.where(moved & np.isfinite(cheapest), cheapest, x)
+        binaries = [switch.binary for switch in instance.switches]
+        x[binaries] = [x[binaries], 0, 1][self.rng.integers(3)]
+        return x

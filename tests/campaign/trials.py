@@ -75,7 +75,7 @@ def trials(seed, backends=BACKENDS, methods=METHODS, **extra):
         return fault(_divided(result, disguise.weight), status, value, case.sense)
 
     for backend, method in itertools.product(backends, methods):
-        arguments = {"threads": 1, "method": method, **disguise.callbacks(), **extra}
+        arguments = {"time_limit": 5, "threads": 1, "method": method, **disguise.callbacks(), **extra}
         outcome = _attempt(disguise.model, backend, arguments, judge)
         found.append(Trial("small", seed, case.kind, variant, status, f"{backend}/{method}", *outcome))
     return found
@@ -86,15 +86,15 @@ def pattern_trials(seed, backends=BACKENDS, names=None, **extra):
     pattern, instance = patterns.make(seed)
     points, found = reference.points(instance), []
     status, value = ("optimal", instance.objective(points[0])) if points else ("infeasible", None)
-    own = [name for name in variants.applicable(instance) if name in names] if names else None
-    for name in variants.chosen(pattern, instance, seed) if own is None else own:
+    names = names or variants.chosen(pattern, instance, seed)
+    for name in (name for name in variants.applicable(instance) if name in names):
         rng = np.random.default_rng([seed, *name.encode()])
         posing = Posing(instance, variants.named(name, instance, rng), value, rng)
         for backend in backends:
             steering = Steering(posing, points, seed)
             judge = functools.partial(_pattern_fault, steering, status, value)
             with ThreadPoolExecutor(2) if posing.variant.executor else contextlib.nullcontext() as executor:
-                arguments = {**steering.arguments(), "executor": executor, **extra}
+                arguments = {"time_limit": 2, **steering.arguments(), "executor": executor, **extra}
                 verdict, seconds, detail = _attempt(posing.model, backend, arguments, judge)
             detail = detail if verdict == "right" else f"{detail} ({posing})"
             route = f"{backend}/auto"
@@ -120,7 +120,7 @@ def _attempt(model, backend, arguments, judge):
     """The verdict on one solve, its seconds of CPU, and the detail. `judge` says what is wrong with it."""
     started = time.process_time()
     try:
-        result = mc.solve(model, backend, time_limit=5, **arguments)
+        result = mc.solve(model, backend, **arguments)
         wrong, undecided = judge(result), result.status in ("numerical_error", "time_limit")
         verdict = "wrong" if wrong else str(result.status) if undecided else "right"
         detail = wrong or result.message

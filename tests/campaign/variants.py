@@ -52,8 +52,15 @@ VARIANTS = {
     "mixed": None,
 }
 #: What each pattern is known to strain, and so always gets.
-_ALWAYS = {"scheduling": "big-M", "lot_sizing": "big-M", "network": "big-M", "regression": "data"}
-_PER_INSTANCE = 8
+_ALWAYS = {
+    "scheduling": ["big-M", "big-M start"],
+    "lot_sizing": ["big-M"],
+    "network": ["big-M", "indicators"],
+    "regression": ["data"],
+    "knapsack": ["local once", "branch"],
+}
+#: How many variants an instance gets: fewer if its pattern is slow to solve.
+_USUAL, _FEWER = 8, {"scheduling": 6, "knapsack": 6, "regression": 5, "eigenvalue": 4}
 
 
 def applicable(instance):
@@ -65,8 +72,8 @@ def chosen(pattern, instance, seed):
     """The names of the variants of a seed: the basic ones, and a draw from the rest."""
     names = applicable(instance)
     drawn = np.random.default_rng([seed, 4]).permutation(names).tolist()
-    wanted = dict.fromkeys(["stated", "lazy", _ALWAYS.get(pattern), "mixed", *drawn])
-    return [name for name in wanted if name in names][:_PER_INSTANCE]
+    wanted = dict.fromkeys(["stated", "lazy", *_ALWAYS.get(pattern, ()), "mixed", *drawn])
+    return [name for name in wanted if name in names][: _FEWER.get(pattern, _USUAL)]
 
 
 def named(name, instance, rng):

@@ -37,6 +37,8 @@ class Tuning:
 
     presolve: bool = True
     heuristics: bool = True
+    #: The rows only outline a curved set, so handlers refuse most of the points that heuristics find.
+    curved: bool = False
     #: The solver's own cutting planes; "light" is few rounds of them where rounds are costly.
     cuts: Literal["off", "light", "default", "aggressive"] = "default"
     strong_branching: bool = False

@@ -131,6 +131,8 @@ class Gurobi(Backend):
         }
         if judged:
             settings |= {"LazyConstraints": 1, "DualReductions": 0, "Symmetry": 0}
+        if tuning.curved and (task.model.lb < task.model.ub)[~task.model.integer].any():
+            settings["Heuristics"] = 0  # up to twice as fast
         if (judged or referee.wants("user_cuts")) and not _takes_cuts(task):
             settings["Cuts"] = 0
         if referee.wants("user_cuts"):

@@ -79,6 +79,7 @@ def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
     if root.is_milp:
         return
     plan.handlers.append(SpatialHandler(root) if spatial else ConvexHandler(root))
+    plan.tuning.curved = True
     if root.alone and lifting.integer.any():
         plan.tuning.cuts = "light"
     elif root.alone:

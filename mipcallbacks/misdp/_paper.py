@@ -48,6 +48,7 @@ def prepare_paper(run: Run, plan: Plan) -> None:
     impose(plan, Rows.stack([Expressions(block, model.num_variables).diagonal() for block in blocks]))
     if options.algorithm == 2:
         plan.handlers.append(handler)
+        plan.tuning.curved = True
     elif run.alone:
         plan.search = functools.partial(_cutting_planes, run, plan, handler)
     else:

@@ -56,6 +56,7 @@ def prepare(run: Run, plan: Plan) -> None:
             return
     if run.bound < run.threshold:
         plan.handlers.append(separator)
+        plan.tuning.curved = True
         _outline(run, plan, separator, entries)
 
 

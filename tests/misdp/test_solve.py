@@ -181,7 +181,7 @@ def test_a_cone_over_free_integers(seed, backend):
 
 @pytest.mark.parametrize("seed", [14, 77, 97])
 def test_lazy_cuts_over_continuous_variables_lose_no_optimum(seed, backend):
-    """Gurobi 14.0 loses these optima if its heuristics run."""
+    """Unguarded, Gurobi 14.0 loses these optima."""
     model = random_isometry(7, 3, 6, seed=seed)
     assert solve(model, backend, "paper").bound <= solve(model, backend).objective + 1e-6
 

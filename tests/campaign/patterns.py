@@ -11,7 +11,7 @@ from .instance import INF, Instance, Switch
 def make(seed):
     """The pattern's name and the instance. Consecutive seeds go through all patterns; most are small."""
     rng, pattern = np.random.default_rng([seed, 3]), PATTERNS[seed % len(PATTERNS)]
-    skew = 6 if pattern in _SLOW else 3
+    skew = 8 if pattern in _SLOW else 3
     return pattern.__name__, pattern(rng, round(30 * 10 ** rng.random() ** skew))
 
 

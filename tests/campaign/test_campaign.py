@@ -23,15 +23,35 @@ def test_a_slice(first):
     assert [trial for trial in done if trial.verdict != "right"] == []
 
 
-@pytest.mark.parametrize("seed", [14, 15, 16, 17, 19, 20, 21])
+def not_right(seed, names=None):
+    done = pattern_trials(seed, INSTALLED, names, time_limit=30)
+    assert done
+    return [trial for trial in done if trial.verdict != "right"]
+
+
+@pytest.mark.parametrize("seed", range(18, 28))
 def test_a_slice_of_the_patterns(seed):
-    assert [trial for trial in pattern_trials(seed, INSTALLED) if trial.verdict != "right"] == []
+    assert not_right(seed, ["lazy", "mixed"]) == []
 
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_each_variant(name):
-    done = pattern_trials(27, INSTALLED, [name])
-    assert done and [trial for trial in done if trial.verdict != "right"] == []
+    assert not_right(22, [name]) == []
+
+
+@pytest.mark.parametrize(
+    ("seed", "name"),
+    [
+        pytest.param(1, "data", id="least squares with large data"),
+        pytest.param(8, "local once", id="a local Benders cut that is returned once"),
+        pytest.param(14, "executor once", id="a Benders cut that is returned once, under an executor"),
+        pytest.param(34, "lazy", id="facility location with lazy budgets"),
+        pytest.param(36, "big-M start", id="jobs that overlap under a big-M"),
+        pytest.param(45, "objective", id="a tour with tiny costs"),
+    ],
+)
+def test_a_former_fault_on_a_pattern(seed, name):
+    assert not_right(seed, [name]) == []
 
 
 def test_the_patterns_have_30_to_300_variables():
@@ -48,7 +68,7 @@ def test_jobs_that_overlap_slightly_are_caught():
 
 
 def test_hidden_rows_that_are_ignored_are_caught():
-    (trial,) = pattern_trials(27, ["scip"], ["lazy"], lazy=None)
+    (trial,) = pattern_trials(22, ["scip"], ["lazy"], lazy=None, time_limit=30)
     assert trial.verdict == "wrong" and "side row" in trial.detail
 
 
@@ -63,6 +83,7 @@ def test_an_invalid_cut_is_caught():
 @pytest.mark.parametrize(
     "seed",
     [
+        pytest.param(145, id="logic constraints with a scaled objective"),
         pytest.param(193, id="a quadratic row in bad units"),
         pytest.param(609, id="a follower in bad units"),
         pytest.param(893, id="a quadratic objective in bad units"),

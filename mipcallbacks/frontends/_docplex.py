@@ -117,7 +117,7 @@ def _settings(source: Any) -> Settings:
     steering += [f"the progress listener {type(item).__name__}" for item in source.iter_progress_listeners()]
     if source.number_of_mip_starts > 1:
         steering.append(f"all but the first of {source.number_of_mip_starts} MIP starts")
-    if cplex and cplex._is_MIP() and cplex.order.get():
+    if cplex and _docplex_engine.has_priorities(cplex):
         steering.append("branching priorities")
     if source.get_annotations_by_scope():
         steering.append("Benders annotations")

@@ -49,6 +49,16 @@ def callbacks(source: Any) -> Iterator[tuple[str, str]]:
         )
 
 
+def has_priorities(cplex: Any) -> bool:
+    """Whether branching priorities are set."""
+    from cplex.exceptions import CplexSolverError
+
+    try:
+        return bool(cplex.order.get())
+    except CplexSolverError:  # That is how CPLEX says no.
+        return False
+
+
 def counts(cplex: Any) -> dict[str, int]:
     """How many of each thing the ``Cplex`` object holds."""
     return {

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import io
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -59,11 +61,15 @@ def _start(source: Any) -> Any:
     """The start that ``StartNumber`` selects, or else the first: -1 means that starts are appended."""
     if not (source.NumStart and source.NumVars):
         return None
-    if not 0 <= source.Params.StartNumber < source.NumStart:
-        with source.copy() as twin:
-            twin.Params.OutputFlag = 0
-            twin.Params.StartNumber = 0
-            return _start(twin)
+    number = source.Params.StartNumber
+    if not 0 <= number < source.NumStart:
+        # A copy would have no starts. gurobipy prints each change of a parameter.
+        with contextlib.redirect_stdout(io.StringIO()):
+            source.Params.StartNumber = 0
+            try:
+                return _start(source)
+            finally:
+                source.Params.StartNumber = number
     start = np.array(source.getAttr("Start", source.getVars()), dtype=float)
     start[np.abs(start) >= GRB.INFINITY] = np.nan
     return None if np.isnan(start).all() else start

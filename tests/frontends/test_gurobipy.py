@@ -201,5 +201,6 @@ def test_the_models_own_environment_is_used_and_left_open(gp):
         x = m.addMVar(40, vtype="B", obj=-rng.integers(50, 99, 40))
         m.addConstr(rng.integers(50, 99, (5, 40)) @ x <= 1000)
         assert mc.solve(m, backend="gurobi").status != "optimal"
-        assert mc.solve(as_model(m), backend="gurobi").status == "optimal"
+        with pytest.warns(UserWarning, match="SolutionLimit"):
+            assert mc.solve(as_model(m), backend="gurobi").status == "optimal"
         gp.Model(env=env).dispose()

@@ -70,9 +70,27 @@ def test_a_limit_on_the_environment_reaches_only_gurobi(gp):
 def test_a_converted_model_warns_when_it_is_solved(g):
     g.Params.TimeLimit = 30
     assert "time_limit=30" in warning_of(pickle.loads(pickle.dumps(as_model(g))))
+    g.getVars()[1].VType = "C"
     with pytest.warns(UserWarning, match="time_limit=30") as caught:
         mc.solve_bilevel(g, [1], [0], [1])
     assert [item.filename for item in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    "door",
+    [
+        lambda model, **options: mc.solve_many([model], **options),
+        lambda model, **options: mc.solve_bilevel(model, [1], [0], [1], **options),
+        lambda model, **options: mc.solve_multiplicative([([1, 0], 1), ([0, 1], 1)], model, **options),
+        mc.solve_bilinear,
+    ],
+)
+def test_every_front_door_tells_a_given_gap_from_the_default(g, door):
+    g.Params.MIPGap, g.getVars()[1].VType = 0.01, "C"
+    door(g, gap=1e-4)
+    with pytest.warns(UserWarning, match="gap=0.01") as caught:
+        door(g)
+    assert len(caught) == 1
 
 
 def test_hints_of_a_gurobipy_model(g):
@@ -84,11 +102,14 @@ def test_hints_of_a_gurobipy_model(g):
     assert all(name in text for name in ("BranchPriority", "VarHintVal", "Partition", "NumStart"))
 
 
-def test_starts_that_are_appended(g, backend):
+def test_starts_that_are_appended(g, backend, capfd):
     g.Params.StartNumber = -1
     assert mc.solve(g, backend).objective == 16
     g.setAttr("Start", g.getVars(), [3, 4])
+    g.Params.OutputFlag = 1
+    capfd.readouterr()
     assert as_model(g).start.tolist() == [3, 4]
+    assert capfd.readouterr().out == ""
     assert g.Params.StartNumber == -1
 
 
@@ -190,6 +211,6 @@ def test_changes_through_docplex_are_not_taken_for_such(d):
         step()
         twins = [d, d.clone(), pickle.loads(pickle.dumps(d))]
         models = list(map(as_model, twins))
-        best = d.solve().objective_value
+        best = d.solve(clean_before_solve=True).objective_value  # or CPLEX overlooks a new lazy row
         for model in (models[0], d):
             assert mc.solve(model, "scip").objective == pytest.approx(best, abs=1e-3)

@@ -94,11 +94,11 @@ def load(path: str | os.PathLike[str]) -> list[Record]:
     number = Numbers(row[name] for _, row in rows for name in row if _TYPES.get(name, "str") != "str")
     for line, row in rows:
         try:
-            if int(row["format"]) > VERSION:
+            if (version := _value(row["format"], "int", number)) > VERSION:
                 raise ValueError(f"format {row['format']} is unknown here; upgrade mipcallbacks")
             if row["verdict"] not in VERDICTS:
                 raise ValueError(f"{row['verdict']!r} is no verdict")
-            if int(row["format"]) > 1:
+            if version > 1:
                 row = {name: unescaped(cell) for name, cell in row.items()}
             fields = {name: _value(row[name], _TYPES[name], number) for name in row if name in _TYPES}
             records.append(Record(**fields))
@@ -110,4 +110,6 @@ def load(path: str | os.PathLike[str]) -> list[Record]:
 def _value(text: str, kind: str, number: Numbers) -> Any:
     if kind == "str":
         return text
-    return None if not text and "None" in kind else int(text) if kind == "int" else number(text)
+    if kind == "int":
+        return int(text.removesuffix(".0"))
+    return None if not text and "None" in kind else number(text)

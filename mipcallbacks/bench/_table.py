@@ -53,7 +53,7 @@ def read_table(path: str | os.PathLike[str], columns: Collection[str]) -> tuple[
             remark = cells[0].startswith("#") and header[0] != "#"
             if len(cells) >= len(header) and not any(cells[len(header) :]):
                 (remarks if remark else rows).append((line, dict(zip(header, cells))))
-            elif not remark or Path(name).parent.joinpath(cells[0]) in Path(name).parent.iterdir():
+            elif not remark or os.path.isfile(Path(name).parent / cells[0]):
                 raise FormatError(f"the row has {len(cells)} fields, the header {len(header)}", name, line)
     except csv.Error as error:
         raise FormatError(str(error), name, top + reader.line_num) from None

@@ -46,9 +46,12 @@ def _fixed_fields(text: str) -> list[str]:
     """The fields by column, so that names may hold spaces; a line that is not so laid out, by spaces."""
     if text[:1] != " ":
         return [part.strip() for part in text.split(None, 1)]
-    for part in (text, text[:36] + text[36:].partition(" *")[0]):  # A comment need not keep to the columns.
-        if not any(part[start:end].strip() for start, end in _GAPS):
-            return [field for start, end in _FIELDS if (field := part[start:end].strip())]
+    for cut in (len(text), text.find(" *", 36)):  # A comment need not keep to the columns.
+        part = text[:cut]
+        if cut > 0 and not any(part[start:end].strip() for start, end in _GAPS):
+            return [field for start, end in _FIELDS if (field := part[start:end].strip())] + text[
+                cut:
+            ].split()
     return text.split()
 
 
@@ -259,9 +262,9 @@ class _Reader:
                 (draft.binary if kind == "BV" else draft.integer).add(j)
             if kind in ("SC", "SI"):
                 draft.semicontinuous.add(j)
-            if j in draft.binary and (draft.lb.get(j, 0), draft.ub.get(j, 1)) != (0, 1):
+            if j in draft.binary and kind != "BV" and (draft.lb.get(j, 0), draft.ub.get(j, 1)) != (0, 1):
                 reading = f"{show(words[0])} is binary and keeps its other bounds"
-                draft.doubt("BV together with another bound", reading, self.line)
+                draft.doubt("a bound after BV", reading, self.line)
             draft.check_limits(draft.lb.get(j, 0), draft.ub.get(j, 0), self.line)
 
     def _bound(self, side: dict[int, float], j: int, value: float, name: str) -> None:

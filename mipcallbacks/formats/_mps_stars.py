@@ -21,7 +21,16 @@ class Stars:
 
     def fields(self, text: str, words: list[str], section: str) -> list[str]:
         """The `words` of the line `text` without its comment."""
-        if words[0][0] == "*" and (text[0] == "*" or not self._is_data(words, section)):
+        if text[0] == "*":
+            return []
+        kept = self._before_comment(text, words, section)
+        rest = " ".join(words[len(kept) :]).split()
+        if len(kept) + len(rest) > len(words):  # A field of fixed MPS may have swallowed data.
+            return self._before_comment(text, kept + rest, section)
+        return kept
+
+    def _before_comment(self, text: str, words: list[str], section: str) -> list[str]:
+        if words[0][0] == "*" and not self._is_data(words, section):
             return []
         first = words[0].upper()
         if first == "NAME" and not text[0].isspace():
@@ -31,7 +40,7 @@ class Stars:
         if section == "SOS" and first in ("S1", "S2"):
             start = 3 if words[1:2] == ["SOS"] else 2
         else:
-            start = 2 if names or first == "OBJNAME" else 1
+            start = 2 if names or (first == "OBJNAME" and _alone(words[1:])) else 1
         for k in range(start, len(words)):
             if words[k][0] == "*" and not self._is_field(words, k, section):
                 return words[:k]
@@ -44,7 +53,7 @@ class Stars:
         """Whether an indented line that starts with a star is data. A misspelt name must not hide it."""
         first, named = words[0], bool(words[0].strip("*"))
         if section == "OBJNAME":
-            return named and len(words) == 1
+            return named and _alone(words)
         if section == "SOS":
             sets = [sos.name for sos in self.draft.sos[-1:]]
             return first in sets or self._known(first) or self._known(first.rpartition(":")[0])
@@ -66,6 +75,11 @@ class Stars:
             return False
         valued = len(words) == k + 2 and bool(_numeric(words[-1])) and bool(words[k].strip("*"))
         return valued or self._known(words[k])
+
+
+def _alone(words: list[str]) -> bool:
+    """Whether at most a comment follows the first word."""
+    return len(words) < 2 or words[1][0] == "*"
 
 
 def apply_sense_comment(draft: Draft, end: int, stated: bool) -> None:

@@ -190,6 +190,8 @@ def refused_cheaply(cause):
     [
         (".cbf", "2 1\nF 2", "9000000000 1\nF 9000000000"),
         (".cbf", "PSDCON\n1\n2", "PSDVAR\n1\n1000000"),
+        (".cbf", "PSDCON\n1\n2", "PSDVAR\n1\n4400\nPSDCON\n1\n2"),
+        (".cbf", "2 1\nF 2", "9000000 1\nF 9000000"),
         (".cbf", "PSDCON\n1\n2", "PSDCON\n1\n1000000"),
         (".cbf", "DCOORD\n1", "DCOORD\n9000000000000"),
         (".dat-s", "2\n2\n", "9000000000\n2\n"),
@@ -203,6 +205,11 @@ def refused_cheaply(cause):
 def test_an_absurd_header_is_refused_before_the_allocation(extension, old, new, parse):
     with refused_cheaply("claims|announces|but the file has"):
         parse(SAMPLES[extension][0].replace(old, new, 1), extension)
+
+
+def test_millions_of_empty_sdpa_rows_are_refused(parse):
+    with refused_cheaply("dat-s:3: the header claims 9,000,000 linear rows"):
+        parse("1\n1\n-9000000\n1\n1 1 9000000 9000000 1\n", ".dat-s")
 
 
 def test_a_gzip_file_that_unpacks_past_the_limit_is_refused(parse):

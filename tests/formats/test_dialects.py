@@ -139,6 +139,7 @@ def test_mps_ranges(kind, width, limits, parse):
         ("INTORG", "PL B x", (0, inf, True)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*negative upper bound")
 def test_mps_bounds(marker, bound, expected, parse):
     model = parse(f"ROWS\n N c\nCOLUMNS\n M 'MARKER' '{marker}'\n x c 1\nBOUNDS\n {bound}\nENDATA", ".mps")
     assert (model.lb[0], model.ub[0], model.integer[0]) == expected

@@ -19,6 +19,19 @@ def test_a_solution_reads_back(name, result, tmp_path):
     assert read_solution(tmp_path / name) == VALUES
 
 
+@pytest.mark.parametrize(
+    "name", ["=obj=", "=OBJ=x", "a\u2212b", "a\u200bb", "objective value:", '"x', "\x1b"]
+)
+def test_any_name_reads_back(name, tmp_path):
+    mc.write_solution(mc.solve(mc.Model([1], lb=-2, names=[name]), backend="scip"), tmp_path / "odd.sol")
+    assert read_solution(tmp_path / "odd.sol") == {name: -2}
+
+
+def test_the_objective_line_of_a_miplib_solution_is_no_variable(tmp_path):
+    (tmp_path / "best.sol").write_text("=obj= 5\nx \u22121\n", encoding="utf-8")
+    assert read_solution(tmp_path / "best.sol") == {"x": -1}
+
+
 def test_json_holds_the_summary_and_a_version(result, tmp_path):
     mc.write_solution(result, tmp_path / "best.json")
     content = json.loads((tmp_path / "best.json").read_text())

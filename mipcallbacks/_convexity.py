@@ -6,8 +6,10 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg import lapack
 
+from . import _definite
 from ._arrays import Floats, Ints
 from ._parts import Quadratic, QuadraticRow
 
@@ -37,11 +39,19 @@ def dense(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats]:
     return variables, matrix + matrix.T
 
 
-def squares(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats] | None:
-    """Variables v and an L of full row rank for which the terms sum to ``|L x[v]|^2``, if convex."""
+def squares(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats | sp.csr_array] | None:
+    """Variables v and an L for which the terms sum to ``|L x[v]|^2``, if convex.
+
+    L is sparse if the terms' matrix is large and sparse. Otherwise it is dense and of full row rank.
+    """
     on_diagonal = first == second
     if (values[on_diagonal] < 0).any() or not np.isin(np.append(first, second), first[on_diagonal]).all():
         return None
+    if _definite.is_sparse(int(on_diagonal.sum()), len(values)):
+        variables = np.sort(first[on_diagonal])
+        terms = Quadratic(np.searchsorted(variables, first), np.searchsorted(variables, second), values)
+        root = _sparse_root(terms.matrix(len(variables)))
+        return None if root is None else (variables, root)
     variables, matrix = dense(first, second, values)
     scale = np.sqrt(matrix.diagonal())
     matrix = matrix / scale / scale[:, None]
@@ -52,6 +62,28 @@ def squares(first: Ints, second: Ints, values: Floats) -> tuple[Ints, Floats] | 
     if np.abs(matrix - factor.T @ factor).max() > 10 * _NOISE:
         return None
     return variables, factor * scale
+
+
+def _sparse_root(matrix: sp.csr_array) -> sp.csr_array | None:
+    """An L with ``L'L = matrix``, whose diagonal is positive; None if it is not semidefinite."""
+    diagonal, margins = matrix.diagonal(), _definite.margins(matrix)
+    if (margins >= -_NOISE * diagonal).all():
+        # One square for each pair and one for what is left of the diagonal, where elimination might fill in.
+        pairs, left = sp.triu(matrix, 1, "coo"), np.flatnonzero(margins > _NOISE * diagonal)
+        roots, each = np.sqrt(np.abs(pairs.data)), np.arange(pairs.nnz)
+        values = np.concatenate([roots, np.sign(pairs.data) * roots, np.sqrt(margins[left])])
+        rows = np.concatenate([each, each, pairs.nnz + np.arange(len(left))])
+        columns = np.concatenate([pairs.row, pairs.col, left])
+        return sp.csr_array((values, (rows, columns)), shape=(pairs.nnz + len(left), len(diagonal)))
+    inverse = sp.diags(1 / np.sqrt(diagonal))
+    factors = _definite.factorised(sp.csr_array(inverse @ matrix @ inverse), _NOISE)
+    if factors is None:
+        return None
+    root = sp.csr_array(sp.diags(1 / np.sqrt(factors.U.diagonal())) @ factors.U[:, factors.perm_c])
+    root.data[np.abs(root.data) < 1e-14] = 0.0
+    root.eliminate_zeros()
+    root = root[np.flatnonzero(root.power(2).sum(axis=1) > 10 * _NOISE)]
+    return sp.csr_array(root @ sp.diags(np.sqrt(diagonal))).sorted_indices()
 
 
 def is_convex(quadratic: Quadratic) -> bool:

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from ._arrays import Bools, Floats, Ints
 from ._parts import PsdBlock
@@ -63,6 +61,8 @@ def _in_units(block: PsdBlock, terms: Floats, exact: Bools) -> tuple[Floats, Flo
 
 def _spectra(lower: sp.csr_array, *, least_only: bool) -> Iterator[Floats]:
     """The eigenvalues of the connected parts of a matrix, which is given by its lower triangle."""
+    from scipy.sparse.csgraph import connected_components
+
     label = connected_components(lower, directed=False)[1]
     orders = np.bincount(label)[label]
     # Parts of one order become neighbours. Each keeps its own sequence, so the triangle stays the lower one.
@@ -88,6 +88,8 @@ def _least_if_sparse(lower: sp.coo_array) -> float | None:
 
     It is found by bisection: a shifted matrix is positive definite if elimination meets only positive pivots.
     """
+    from scipy.sparse.linalg import splu
+
     order = lower.shape[0]
     if 20 * lower.nnz > order**2:
         return None

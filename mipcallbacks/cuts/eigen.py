@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .. import _definite
 from .._arrays import Floats, Ints
 from .._rows import Rows
 
@@ -41,6 +42,7 @@ class AffineMatrix:
         data = sp.csr_array((values, (owner[:-1], place)), shape=(len(owners), len(places)))
         self._data = data.toarray() if len(owners) * len(places) <= 4 * len(values) + 2000 else data
         self._sizes = abs(self._data)
+        self._sparse = _definite.is_sparse(size, len(places))
         diagonal = r == c
         self._diagonal = r[diagonal], owner[:-1][diagonal], values[diagonal]
         self._floor = np.zeros(size)
@@ -53,6 +55,12 @@ class AffineMatrix:
         entries = np.append(constant, x[self.support]) @ self._data
         matrix[self._rows, self._columns] = matrix[self._columns, self._rows] = entries
         return matrix
+
+    def _sparse_at(self, x: Floats, constant: float = 1.0) -> sp.csr_array:
+        """`at` as a sparse matrix."""
+        entries = np.append(constant, x[self.support]) @ self._data * self._twice[:, 0] / 2
+        half = sp.csr_array((entries, (self._rows, self._columns)), shape=(self.size, self.size))
+        return sp.csr_array(half + half.T)
 
     def magnitudes(self, x: Floats) -> Floats:
         """The size of each diagonal entry at `x`, against which its rounding errors are measured.
@@ -87,8 +95,13 @@ def eigenvector_cuts(matrix: AffineMatrix, x: Floats, tolerance: float = 5e-7, l
     violated by ten times its eigenvalue, which keeps it visible to a solver's own tolerance.
     """
     scale = 1.0 / np.sqrt(matrix.magnitudes(x))[:, None]
-    values, vectors = np.linalg.eigh(scale * matrix.at(x) * scale.T)
-    count = min(limit, int(np.searchsorted(values, -tolerance)))
+    if matrix._sparse:
+        units = sp.diags(scale[:, 0])
+        vectors = _definite.lowest(sp.csr_array(units @ matrix._sparse_at(x) @ units), tolerance, limit)[1]
+        count = vectors.shape[1]
+    else:
+        values, vectors = np.linalg.eigh(scale * matrix.at(x) * scale.T)
+        count = min(limit, int(np.searchsorted(values, -tolerance)))
     if not count:
         return Rows.empty()
     vectors = vectors[:, :count]

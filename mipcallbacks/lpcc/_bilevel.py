@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import scipy.sparse as sp
 
+from .. import _definite
 from .._arrays import Floats, widen
 from .._plan import Plan
 from .._rows import Rows
@@ -19,6 +20,8 @@ from ._options import Options
 
 #: A constraint with less slack than this, relative to its terms, may have a multiplier.
 _ACTIVE = 2e-6
+#: With more entries than this in their matrix, sparse constraints get their multipliers from an LP.
+_DENSE_ENTRIES = 250_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -111,15 +114,13 @@ class Conditions:
 
     def multipliers(self, x: Floats) -> Floats:
         """The multipliers of the active constraints that come closest to the gradient."""
-        from scipy.optimize import nnls
-
         x, u = x[: self.G.shape[1]], np.zeros(len(self.h))
         if np.isnan(x).any():
             return u + np.nan
         active, equal = np.flatnonzero(self.slacks(x) == 0), np.flatnonzero(self.equal)
         if len(active):
-            normals = sp.vstack([self.G[active], -self.G[equal]], format="csr")[:, self.own].toarray()
-            weights = nnls(normals.T, self.cost + self.H @ x, maxiter=30 * len(normals) + 100)[0]
+            normals = sp.vstack([self.G[active], -self.G[equal]], format="csr")[:, self.own]
+            weights = _nearest_combination(normals, self.cost + self.H @ x)
             u[active] = weights[: len(active)]
             u[equal] -= weights[len(active) :]
         return u
@@ -144,14 +145,33 @@ class Conditions:
         return least - self.h if usable else None
 
 
+def _nearest_combination(rows: sp.csr_array, target: Floats) -> Floats:
+    """Nonnegative weights for the rows, whose sum comes closest to `target`; NaN if none are found."""
+    from scipy.optimize import linprog, nnls
+
+    count, size = rows.shape
+    if count * size <= max(_DENSE_ENTRIES, 10 * rows.nnz):
+        return nnls(rows.toarray().T, target, maxiter=30 * count + 100)[0]  # type: ignore[no-any-return]
+    misses = sp.hstack([rows.T, sp.identity(size), -sp.identity(size)], format="csc")
+    cost, options = np.repeat([0.0, 1.0], [count, 2 * size]), {"primal_feasibility_tolerance": 1e-10}
+    found = linprog(cost, A_eq=misses, b_eq=target, options=options).x
+    return np.full(count, np.nan) if found is None else np.maximum(found[:count], 0.0)
+
+
+def _is_semidefinite(H: sp.csr_array) -> bool:
+    diagonal = H.diagonal()
+    if diagonal.min() <= 0:
+        return False
+    if _definite.is_sparse(len(diagonal), H.nnz // 2):
+        units = sp.diags(1 / np.sqrt(diagonal))
+        return _definite.margins(H).min() >= 0 or _definite.is_above(sp.csr_array(units @ H @ units), -1e-8)
+    return bool(np.linalg.eigvalsh(H.toarray() / np.sqrt(np.outer(diagonal, diagonal)))[0] >= -1e-8)
+
+
 def require_convex(H: sp.csr_array, fault: str) -> None:
     """Refuse a symmetric matrix that is not positive semidefinite, at any scale of its variables."""
     used = np.flatnonzero(abs(H).sum(axis=1))
-    dense = H[used][:, used].toarray()
-    diagonal = dense.diagonal()
-    if len(used) and (
-        diagonal.min() <= 0 or np.linalg.eigvalsh(dense / np.sqrt(np.outer(diagonal, diagonal)))[0] < -1e-8
-    ):
+    if len(used) and not _is_semidefinite(H[used][:, used]):
         raise UnsupportedError(f"{fault}, so optimality conditions do not describe its optimum")
 
 

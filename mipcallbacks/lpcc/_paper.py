@@ -11,6 +11,7 @@ from .._arrays import Bools, Floats, Ints
 from .._lp import Basis, LpStatus, Tableau
 from .._run import Run
 from ..callbacks import Child, Node
+from ..cuts._tableau import small_tableau
 from ._options import RULES, Options
 from ._pairs import ZERO, Pairs, violated
 from ._pieces import relaxation
@@ -65,7 +66,9 @@ class Paper(Pairs):
         if not self._enter(node, origin):
             return super().branch(node)
         members, basis = self.pairs[candidates], self.lp.basis()
-        tableau = self.lp.tableau(members.ravel()) if self.options.node_presolve or self.weights[1] else None
+        tableau = (
+            small_tableau(self.lp, members.ravel()) if self.options.node_presolve or self.weights[1] else None
+        )
         if tableau is not None and self.options.node_presolve:
             forced = members[_stay_positive(tableau)[:, ::-1]]
             if len(forced):

@@ -11,6 +11,7 @@ from .._lp import BASIC, LpStatus
 from .._rows import Rows
 from .._run import Run
 from ..cuts import disjunctive
+from ..cuts._tableau import small_tableau
 from ._monotone import Gap, convexify, least
 from ._options import Options
 from ._pairs import violated
@@ -109,7 +110,7 @@ class _Root:
 
     def simple_cuts(self) -> Rows:
         pairs = self.most_violated(len(self.pairs))
-        tableau = self.lp.tableau(pairs.ravel()) if self.solved and len(pairs) else None
+        tableau = small_tableau(self.lp, pairs.ravel()) if self.solved and len(pairs) else None
         if tableau is None or not np.allclose(tableau.values, self.x[pairs.ravel()], rtol=1e-3, atol=0):
             return Rows.empty()
         return disjunctive.simple_cuts(tableau, self.x)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _arrays
 from .._arrays import Floats, Ints
 from .._parts import PsdBlock
 from .._plan import Plan
@@ -27,7 +26,7 @@ class Cones:
         sizes = np.array([len(cone.constant) for cone in cones])
         self._owner = np.repeat(np.arange(len(cones)), sizes - 1)
         count = len(self._owner)
-        whole = sp.vstack([_arrays.widen(cone.matrix, n + count) for cone in cones], format="csr")
+        whole = Rows.stack([Rows.of(cone.matrix) for cone in cones]).matrix(n + count)
         constant = np.concatenate([cone.constant for cone in cones])
         # The constant is the last column, so that a row of these matrices is an affine expression.
         affine = sp.csr_array(sp.hstack([whole, sp.csr_array(constant[:, None])], format="csr"))

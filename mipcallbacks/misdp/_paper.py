@@ -16,7 +16,7 @@ from ..result import Status
 from ._cones import Cones
 from ._options import Options
 from ._presolve import Expressions, impose
-from ._separate import Separator
+from ._separate import Separator, timed
 
 
 class LeastEigenvector(Separator):
@@ -26,11 +26,12 @@ class LeastEigenvector(Separator):
 
     def violated(self, x: Floats) -> list[Rows]:
         cuts = self.cones.separate(x, TOLERANCE / 2) if self.cones else []
-        for matrix in self.matrices:
-            values, vectors = np.linalg.eigh(matrix.at(x))
-            if values[0] < -self.epsilon * (1 - 1e-6):
+        for matrix in timed(self.run, self.matrices):
+            found = matrix.least(x, self.epsilon * (1 - 1e-6))
+            if found is not None:
+                value, vector = found
                 # Under a very small epsilon, the cut is magnified until a solver can see it.
-                cuts.append(matrix.cuts(vectors[:, :1] * math.sqrt(max(1.0, -5e-6 / values[0]))))
+                cuts.append(matrix.cuts(vector * math.sqrt(max(1.0, -5e-6 / value))))
         return cuts
 
     def _wants(self, event: str) -> bool:
@@ -45,7 +46,9 @@ def prepare_paper(run: Run, plan: Plan) -> None:
     handler.epsilon = options.tolerance or 1e-5 * (1 + float(np.abs(model.c).sum()))
     if blocks:
         run.psd_tolerance = handler.epsilon
-    impose(plan, Rows.stack([Expressions(block, model.num_variables).diagonal() for block in blocks]))
+    impose(
+        plan, Rows.stack([Expressions(block, model.num_variables).diagonal() for block in timed(run, blocks)])
+    )
     if options.algorithm == 2:
         plan.handlers.append(handler)
         plan.tuning.curved = True

@@ -21,8 +21,8 @@ from ._nodes import Brancher, Region
 from ._options import Options
 from ._paper import prepare_paper
 from ._presolve import Expressions
-from ._relaxation import Relaxation, Solution, iteration_cost
-from ._separate import Separator
+from ._relaxation import Relaxation, Solution, fits, iteration_cost
+from ._separate import Separator, timed
 from ._steering import Steering
 from ._supports import Supports
 
@@ -72,22 +72,22 @@ def _presolved(run: Run, plan: Plan) -> tuple[list[PsdBlock], list[Expressions]]
         blocks += _presolve.split(block)
         entries.append(Expressions(block, model.num_variables))
     model.psd_blocks = []
-    _presolve.impose(plan, Rows.stack([each.diagonal(isolated=True) for each in entries]))
-    diagonal = Rows.stack([each.diagonal(isolated=False) for each in entries])
+    _presolve.impose(plan, Rows.stack([each.diagonal(isolated=True) for each in timed(run, entries)]))
+    diagonal = Rows.stack([each.diagonal(isolated=False) for each in timed(run, entries)])
     _presolve.impose(plan, diagonal.select(diagonal.lengths <= 1))
     if presolve:
-        _presolve.tighten_by_minors(plan, entries, run.remaining)
+        _presolve.tighten_by_minors(run, plan, entries)
     return blocks, entries
 
 
 def _outline(run: Run, plan: Plan, separator: Separator, entries: list[Expressions]) -> None:
     """Give the LP a first outer approximation of the blocks and cones."""
-    diagonal = Rows.stack([each.diagonal(isolated=False) for each in entries])
+    diagonal = Rows.stack([each.diagonal(isolated=False) for each in timed(run, entries)])
     _presolve.impose(plan, diagonal.select(diagonal.lengths > 1))
     if separator.cones:
         plan.add_rows(separator.cones.first_rows())
     if run.option(Options).presolve:
-        _presolve.impose(plan, Rows.stack([each.minor_rows(plan.model) for each in entries]))
+        _presolve.impose(plan, Rows.stack([each.minor_rows(plan.model) for each in timed(run, entries)]))
 
 
 def _solve_root(
@@ -95,8 +95,12 @@ def _solve_root(
 ) -> Steering | None:
     """Solve the root's SDP and put what it proves in the plan; a handler if the nodes get SDPs too."""
     model, options, cones = plan.model, separator.options, separator.cones
+    if not fits(np.array([block.size for block in blocks])):
+        return None
     box = _presolve.implied_box(plan)
-    clauses = Rows.stack([each.clauses(*box, model.integer) for each in entries if options.presolve])
+    clauses = Rows.stack(
+        [each.clauses(*box, model.integer) for each in timed(run, entries) if options.presolve]
+    )
     run.remaining()
     conic = Conic(model, Diagonal.of(blocks, cones.blocks() if cones else None), clauses)
     cost = iteration_cost(conic, int((conic.lb < conic.ub).sum()))

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, Ints
 from .._parts import PsdBlock
 from .._plan import Plan
 from .._rows import Rows
+from .._run import Run
 from ..model import Model
 from ._propagate import Propagator
+from ._separate import timed
 
-_MOST_TRIPLES = 50_000
+_MOST_TRIPLES, _MOST_PATHS = 50_000, 2_000_000
 
 
 def split(block: PsdBlock) -> list[PsdBlock]:
@@ -109,15 +110,11 @@ class Expressions:
         # A variable that moves but is no binary counts twice.
         simple = rows.reduce(np.add, np.where(binary, 1.0, 2.0) * moving) == 1
         steady = (low[:n] == high[:n]) & (low[:n] > 0)
-        entry = np.full((n, n), -1)
         usable = np.flatnonzero(simple[n:] & steady[self.i] & steady[self.j])
-        entry[self.i[usable], self.j[usable]] = n + usable
-        linked = 1.0 * (entry >= 0)
-        if not 0 < ((linked @ linked) * linked).sum() <= _MOST_TRIPLES:
+        sides = usable[_triangles(n, self.i[usable], self.j[usable])]
+        if not len(sides):
             return Rows.empty()
-        pair, k = np.nonzero((entry[self.i[usable]] >= 0) & (entry[self.j[usable]] >= 0))
-        i, j = self.i[usable[pair]], self.j[usable[pair]]
-        entries = np.column_stack([entry[i, j], entry[i, k], entry[j, k]])
+        i, j, k, entries = self.i[sides[:, 0]], self.j[sides[:, 0]], self.j[sides[:, 1]], n + sides
         units = np.sqrt(low[np.column_stack([i, i, j])] * low[np.column_stack([j, k, k])])
         variables = rows.reduce(np.add, np.where(binary, rows.indices, 0.0)).astype(np.int64)[entries]
         rising = (rows.reduce(np.add, binary * rows.values) > 0)[entries]
@@ -145,6 +142,22 @@ class Expressions:
         weights = np.column_stack([ratio, 1 / ratio, np.repeat([2.0, -2.0], len(k) // 2)])
         mix = Rows.gather(np.column_stack([self.i[k], self.j[k], n + k]), weights).matrix(len(lengths))
         return Rows.of(mix @ self.matrix, lb=-(mix @ self.constant)).merged()
+
+
+def _triangles(n: int, i: Ints, j: Ints) -> Ints:
+    """The positions of (i, j), (i, k) and (j, k) among sorted edges with i > j; none if too many."""
+    none, starts = np.zeros((0, 3), dtype=np.int64), np.searchsorted(i, np.arange(n + 1))
+    onward = np.diff(starts)[j]
+    if not 0 < onward.sum() <= _MOST_PATHS:
+        return none
+    linked = sp.csr_array((np.ones(len(i)), j, starts), shape=(n, n))
+    if not 0 < (linked @ linked).multiply(linked).sum() <= _MOST_TRIPLES:
+        return none
+    first = np.repeat(np.arange(len(i)), onward)
+    last = np.arange(len(first)) + np.repeat(starts[j] - np.cumsum(onward) + onward, onward)
+    keys, wanted = i * n + j, i[first] * n + j[last]
+    middle = np.searchsorted(keys, wanted)
+    return np.column_stack([first, middle, last])[keys[middle] == wanted]
 
 
 def impose(plan: Plan, rows: Rows) -> None:
@@ -187,17 +200,18 @@ def fix_dominated(model: Model) -> None:
         model.lb[chosen] = model.ub[chosen] = bounds[chosen]
 
 
-def tighten_by_minors(plan: Plan, blocks: list[Expressions], check: Callable[[], object]) -> None:
+def tighten_by_minors(run: Run, plan: Plan, blocks: list[Expressions]) -> None:
     """Add the bounds and the covering rows that the minors give."""
     model = plan.model
-    for _ in range(2):
-        limits = Rows.stack([block.minor_limits(*implied_box(plan)) for block in blocks])
-        check()
+    for _ in range(2 if blocks else 0):
+        implied = implied_box(plan)
+        limits = Rows.stack([block.minor_limits(*implied) for block in timed(run, blocks)])
+        run.remaining()
         if not len(limits):
             break
         impose(plan, limits.select(limits.lengths == 1))
         box = Propagator(limits.scaled(1 / limits.largest()), model.integer).tighten(model.lb, model.ub)
-        check()
+        run.remaining()
         if box is not None:
             model.lb[model.integer], model.ub[model.integer] = box[0][model.integer], box[1][model.integer]
-    impose(plan, Rows.stack([block.covers(model) for block in blocks]))
+    impose(plan, Rows.stack([block.covers(model) for block in timed(run, blocks)]))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._run import Run
 from ._certificate import Certifier
 from ._conic import Conic
@@ -55,10 +55,15 @@ class Solution:
         return Start(problem.keys, problem.expand(at.y), at.s, at.z, at.mu)
 
 
+def fits(orders: Ints) -> bool:
+    """Whether dense blocks of these orders take little enough memory."""
+    return bool((orders**2).sum() <= 4e6)
+
+
 def iteration_cost(conic: Conic, variables: int) -> float:
     """Roughly the microseconds of one interior-point iteration; infinite if it would not fit in memory."""
     sizes = np.bincount(conic.block)
-    if variables > _MOST_VARIABLES or len(conic.equalities) * len(conic.c) > 2e7 or (sizes**2).sum() > 4e6:
+    if variables > _MOST_VARIABLES or len(conic.equalities) * len(conic.c) > 2e7 or not fits(sizes):
         return math.inf
     places = np.bincount(conic.block[conic.rows], minlength=len(sizes))
     nonzeros = np.bincount(conic.block[conic.rows], np.bincount(conic.place), len(sizes))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
 import numpy as np
 
 from .._arrays import Floats
@@ -9,18 +12,25 @@ from .._parts import PsdBlock
 from .._rows import Rows
 from .._run import TOLERANCE, Run
 from ..callbacks import Cuts, Handler, Node
-from ..cuts.eigen import AffineMatrix, eigenvector_cuts
+from ..cuts.eigen import eigenvector_cuts
 from ._cones import Cones
+from ._matrix import BlockMatrix
 from ._options import Options
 from ._relaxation import Relaxation, Solution
+
+T = TypeVar("T")
 
 #: A fractional point is cut off only if it is violated by this much.
 _DEEP = 1e-3
 _ROOT_ROUNDS = 30
 
 
-def affine(block: PsdBlock) -> AffineMatrix:
-    return AffineMatrix(block.size, block.variables, block.rows, block.columns, block.values)
+def timed(run: Run, blocks: Iterable[T]) -> Iterator[T]:
+    """The blocks, with a look at the clock before each but the first."""
+    for count, block in enumerate(blocks):
+        if count:
+            run.remaining()
+        yield block
 
 
 class Separator(Handler):
@@ -32,7 +42,7 @@ class Separator(Handler):
 
     def __init__(self, run: Run, blocks: list[PsdBlock], cones: Cones | None) -> None:
         self.run, self.cones, self.options = run, cones, run.option(Options)
-        self.matrices = [affine(block) for block in blocks]
+        self.matrices = [BlockMatrix(block, run.plan.model.integer) for block in timed(run, blocks)]
         self.relaxation: Relaxation | None = None
         self.box = run.plan.model.lb, run.plan.model.ub
         self._seen: set[bytes] = set()
@@ -45,7 +55,7 @@ class Separator(Handler):
 
     def _eigenvector_cuts(self, x: Floats, tolerance: float) -> list[Rows]:
         limit = self.options.cuts_per_round
-        batches = [eigenvector_cuts(matrix, x, tolerance, limit) for matrix in self.matrices]
+        batches = [eigenvector_cuts(matrix, x, tolerance, limit) for matrix in timed(self.run, self.matrices)]
         batches = [batch for batch in batches if len(batch)]
         return [Rows.stack(batches)] if batches else []
 
@@ -100,15 +110,10 @@ class Separator(Handler):
     def against(self, ray: Floats) -> Rows | bool | None:
         """Cuts that exclude a ray; True if the linear part of each matrix is PSD there, so none exists."""
         cuts = self.cones.separate(ray, 1e-9, constant=0.0) if self.cones else []
-        for matrix in self.matrices:
-            rate = matrix.at(ray, constant=0.0)
-            # Against its own diagonal, so that no row's curvature hides behind another's size.
-            floor = 1e-12 * np.abs(rate).max() or 1.0
-            scale = 1 / np.sqrt(np.maximum(np.abs(rate.diagonal()), floor))[:, None]
-            if np.linalg.eigvalsh(scale * rate * scale.T)[0] < -1e-9:
-                values, vectors = np.linalg.eigh(rate)
-                count = max(1, min(self.options.cuts_per_round, int((values < 0).sum())))
-                cuts.append(matrix.cuts(vectors[:, :count]))
+        for matrix in timed(self.run, self.matrices):
+            vectors = matrix.falling(ray, self.options.cuts_per_round)
+            if vectors is not None:
+                cuts.append(matrix.cuts(vectors))
         if not cuts:
             return True
         rows = Rows.stack(cuts)

@@ -29,25 +29,35 @@ def minimise(
     from scipy.optimize import minimize as scipy_minimize
 
     free = np.flatnonzero(lb < ub)
-    if not 0 < len(free) <= _MOST_VARIABLES or len(free) * len(rows) > _MOST_ENTRIES:
+    if (
+        not 0 < len(free) <= _MOST_VARIABLES
+        or len(free) * (len(rows) + len(tangents.constraints)) > _MOST_ENTRIES
+    ):
         return None
     z = np.clip(start, lb, ub)
     (G, h), (E, d) = _dense(rows, z, free)
     known: dict[bytes, tuple[Floats, Floats]] = {}
+    place = np.full(len(z), len(free))  # the fixed variables share a spare column
+    place[free] = np.arange(len(free))
 
     def curved(v: Floats) -> tuple[Floats, Floats]:
         key = v.tobytes()
         if key not in known:
             z[free] = np.clip(v, lb[free], ub[free])
             known.clear()
-            known[key] = tangents.evaluate(z)
+            excess, gradients = tangents.evaluate(z)
+            slopes = np.zeros((len(excess), len(free) + 1))
+            slopes[np.arange(len(excess)).repeat(gradients.lengths), place[gradients.indices]] = (
+                gradients.values
+            )
+            known[key] = excess, slopes[:, :-1]
         return known[key]
 
     constraints: list[Any] = [
         {
             "type": "ineq",
             "fun": lambda v: np.append(-curved(v)[0], G @ v - h),
-            "jac": lambda v: np.vstack([-curved(v)[1][:, free], G]),
+            "jac": lambda v: np.vstack([-curved(v)[1], G]),
         }
     ]
     if len(d):

@@ -48,8 +48,10 @@ class ConvexSet:
     @classmethod
     def of(cls, run: Run, model: Model) -> ConvexSet:
         limited = [row for row in model.quadratic_rows if row.lb > -math.inf or row.ub < math.inf]
-        convex = [row for row in limited if len(row.quadratic.values) and row_is_convex(row)]
-        constraints = [Constraint.of_quadratic(row, model.num_variables) for row in convex]
+        convex = [
+            row for row in limited if run.remaining() and len(row.quadratic.values) and row_is_convex(row)
+        ]
+        constraints = [Constraint.of_quadratic(row) for row in convex if run.remaining()]
         constraints += [Constraint.of_oracle(row, k) for k, row in enumerate(model.convex_rows)]
         exact = (
             run.alone and len(convex) == len(limited) and not (model.integer & (model.lb < model.ub)).any()

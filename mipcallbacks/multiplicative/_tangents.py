@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .._parts import ConvexRow, QuadraticRow
+from .._arrays import Bools, Floats, Ints
+from .._parts import ConvexRow, Linear, Quadratic, QuadraticRow
 from .._rows import Rows
 from .._run import TOLERANCE, Run
 from ._functions import Function, Watched, quadratic
@@ -22,16 +22,21 @@ _FIRST_STEP = 8.0
 _NOISE = 1e-9
 #: No coefficient of a tangent is much larger.
 _STEEPEST = 1e6
+_DOWN = np.array([-1.0])
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """``(function(z) - limit) / unit <= z[column]``, or ``<= 0`` without a column."""
+    """``(function(z) - limit) / unit <= z[column]``, or ``<= 0`` without a column.
+
+    With a `support`, the function is one of ``z[support]``.
+    """
 
     function: Function
     limit: float
     unit: float
     column: int | None = None
+    support: Ints | None = None
 
     @classmethod
     def of_oracle(cls, row: ConvexRow, position: int) -> Constraint:
@@ -39,12 +44,16 @@ class Constraint:
         return cls(watched, row.ub, max(1.0, abs(row.ub)))
 
     @classmethod
-    def of_quadratic(cls, row: QuadraticRow, size: int) -> Constraint:
+    def of_quadratic(cls, row: QuadraticRow) -> Constraint:
         """The row must be convex, and have a finite limit."""
         sign, limit = (1.0, row.ub) if row.ub < np.inf else (-1.0, -row.lb)
         largest = np.abs(np.append(row.quadratic.values, row.linear.values)).max(initial=0)
         unit = max(min(1.0, largest) or 1.0, abs(limit))
-        return cls(quadratic(row.quadratic, row.linear, 0.0, size, sign), limit, unit)
+        indices = row.quadratic.first, row.quadratic.second, row.linear.indices
+        support = np.unique(np.concatenate(indices))
+        i, j, k = (np.searchsorted(support, part) for part in indices)
+        terms, linear = Quadratic(i, j, row.quadratic.values), Linear(k, row.linear.values)
+        return cls(quadratic(terms, linear, 0.0, len(support), sign), limit, unit, support=support)
 
 
 class Tangents:
@@ -52,25 +61,29 @@ class Tangents:
 
     def __init__(self, run: Run, constraints: Sequence[Constraint], anchor: Floats) -> None:
         self._run, self.constraints, self.anchor = run, constraints, anchor
+        self._pattern: Rows | None = None
 
-    def evaluate(self, z: Floats) -> tuple[Floats, Floats]:
-        """How far each constraint is from holding, and the gradients of that."""
+    def evaluate(self, z: Floats) -> tuple[Floats, Rows]:
+        """How far each constraint is from holding, and the gradients of that, always on the same pattern."""
         self._run.remaining()
-        excess, gradients = np.empty(len(self.constraints)), np.zeros((len(self.constraints), len(z)))
+        excess, parts = np.empty(len(self.constraints)), []
         for k, constraint in enumerate(self.constraints):
-            value, gradient = constraint.function(z)
+            value, gradient = constraint.function(z if constraint.support is None else z[constraint.support])
             excess[k] = (value - constraint.limit) / constraint.unit
-            gradients[k, : len(gradient)] = gradient / constraint.unit
+            gradient = gradient / constraint.unit
             if constraint.column is not None:
                 excess[k] -= z[constraint.column]
-                gradients[k, constraint.column] = -1.0
-        return excess, gradients
+                gradient = np.concatenate([gradient, _DOWN])
+            parts.append(gradient)
+        if self._pattern is None:
+            self._pattern = _pattern(self.constraints, [len(part) for part in parts])
+        pattern, values = self._pattern, np.concatenate(parts or [excess])
+        return excess, Rows(pattern.indptr, pattern.indices, values, pattern.lb, pattern.ub)
 
     def touching(self, z: Floats) -> Rows:
         """The tangents at `z` of the constraints that are tight there, or nearly."""
         excess, gradients = self.evaluate(z)
-        tight = _tight(z, excess, gradients)
-        return _rows(z, excess[tight], gradients[tight])
+        return _rows(z, excess, gradients, _tight(z, excess, gradients))
 
     def around(self, z: Floats, rows: Rows, lb: Floats, ub: Floats, share: float) -> Rows:
         """`touching` at `share` of its size from `z`, along each axis, where `rows`, `lb` and `ub` hold.
@@ -85,8 +98,7 @@ class Tangents:
             near = z.copy()
             near[j] += step
             if lb[j] <= near[j] <= ub[j] and (rows.violation(near) <= slack).all():
-                excess, gradients = self.evaluate(near)
-                found.append(_rows(near, excess[tight], gradients[tight]))
+                found.append(_rows(near, *self.evaluate(near), tight))
         return Rows.stack(found)
 
     def separate(self, z: Floats, tolerance: float = TOLERANCE / _LOUDER) -> tuple[Rows, Floats | None]:
@@ -99,8 +111,8 @@ class Tangents:
         if cuts is not None:
             return cuts, None
         excess, gradients = self.evaluate(z)
-        violated = excess > tolerance * np.clip(np.abs(gradients).max(axis=1, initial=0), 1e-4, 1)
-        return _rows(z, excess[violated], gradients[violated]), np.where(violated, excess, 0.0)
+        violated = excess > tolerance * np.clip(gradients.largest(), 1e-4, 1)
+        return _rows(z, excess, gradients, violated), np.where(violated, excess, 0.0)
 
     def against(self, z: Floats, ray: Floats, *, furthest: bool) -> Rows:
         """The nearest tangents that exclude the ray from `z`; none if no function rises on it up to 1e9.
@@ -111,11 +123,11 @@ class Tangents:
         for step in np.append(0, 4.0 ** np.arange(16)):
             probe = z + step * ray
             excess, gradients = self.evaluate(probe)
-            largest = np.abs(gradients).max(axis=1, initial=0)
-            rising = gradients @ ray > 1e-8 * largest
+            largest = gradients.largest()
+            rising = gradients.activity(ray) > 1e-8 * largest
             steep = largest.max() > _STEEPEST
             if rising.any() and not (found and steep):
-                found[1:] = [_rows(probe, excess[rising], gradients[rising])]
+                found[1:] = [_rows(probe, excess, gradients, rising)]
             if found and (steep or not furthest):
                 break
         return Rows.stack(found)
@@ -127,21 +139,39 @@ class Tangents:
         while 4 * step < distance:
             probe = np.append(self.anchor + way * (step / distance), z[size:])
             excess, gradients = self.evaluate(probe)
-            beyond = (excess > 0) & (gradients @ (z - probe) > 1e-3)
+            beyond = (excess > 0) & (gradients.activity(z - probe) > 1e-3)
             if beyond.any():
-                return _rows(probe, excess[beyond], gradients[beyond])
+                return _rows(probe, excess, gradients, beyond)
             step *= 4
         return None
 
 
-def _tight(z: Floats, excess: Floats, gradients: Floats) -> Bools:
-    return excess > -1e-3 * np.maximum(np.abs(gradients) @ np.abs(z), 1e-3)  # type: ignore[no-any-return]
+def _pattern(constraints: Sequence[Constraint], lengths: list[int]) -> Rows:
+    """Rows without limits that have the places of the constraints' gradients."""
+    indptr = np.append(0, np.cumsum(lengths, dtype=np.int64))
+    indices = np.arange(indptr[-1]) - np.repeat(indptr[:-1], lengths)
+    for constraint, start, end in zip(constraints, indptr, indptr[1:]):
+        if constraint.support is not None:
+            indices[start : start + len(constraint.support)] = constraint.support
+        if constraint.column is not None:
+            indices[end - 1] = constraint.column
+    free = np.full(len(lengths), np.inf)
+    return Rows(indptr, indices, np.zeros(len(indices)), -free, free)
 
 
-def _rows(z: Floats, excess: Floats, gradients: Floats) -> Rows:
-    largest = np.abs(gradients).max(axis=1, initial=0)
-    noise = np.abs(gradients) * np.maximum(np.abs(z), 1) < _NOISE * np.minimum(largest, 1)[:, None]
-    gradients = np.where(noise, 0.0, gradients)
+def _tight(z: Floats, excess: Floats, gradients: Rows) -> Bools:
+    sizes = gradients.reduce(np.add, np.abs(gradients.values * z[gradients.indices]))
+    return excess > -1e-3 * np.maximum(sizes, 1e-3)
+
+
+def _rows(z: Floats, excess: Floats, gradients: Rows, chosen: Bools) -> Rows:
+    """The tangents of the `chosen` constraints."""
+    largest, lengths, at = gradients.largest(), gradients.lengths, z[gradients.indices]
+    noise = np.where(chosen, _NOISE * np.minimum(largest, 1), np.inf).repeat(lengths)
+    kept = (np.abs(gradients.values) * np.maximum(np.abs(at), 1) >= noise) & (gradients.values != 0)
     factors = _LOUDER / np.where(largest > 0, np.minimum(largest, 1) * np.maximum(largest / _STEEPEST, 1), 1)
-    limits = (gradients @ z - excess) * factors
-    return Rows.gather(np.arange(len(z)), gradients * factors[:, None], ub=limits, kind="tangent")
+    owner, values, count = np.arange(len(excess)).repeat(lengths)[kept], gradients.values[kept], len(excess)
+    limits = (np.bincount(owner, values * at[kept], count) - excess) * factors
+    indptr = np.append(np.searchsorted(owner, chosen.nonzero()[0]), len(owner))
+    lb, ub = gradients.lb[chosen], limits[chosen]
+    return Rows(indptr, gradients.indices[kept], values * factors[owner], lb, ub, kind="tangent")

@@ -163,7 +163,7 @@ def test_the_gap_is_relative_to_the_objective_with_its_constant(objective, sign,
     W = rng.integers(10, 99, (3, 16))
     cost, need = 1e5 + W.sum(0) / 30 + rng.random(16), 0.56 * W.sum(1)
     sets = np.array(list(itertools.combinations(range(16), 8)))
-    least = cost[sets[(W[:, sets].sum(2).T >= need).all(1)]].sum(1).min()
+    least = cost[sets[(need <= W[:, sets].sum(2).T).all(1)]].sum(1).min()
     x, budget = cp.Variable(16, boolean=True), cp.Parameter()
     problem = cp.Problem(objective(sign * (cost @ x - budget)), [cp.sum(x) == 8, W @ x >= need])
     for budget.value in (8e5, 8e5 + 20):

@@ -5,10 +5,12 @@ from __future__ import annotations
 import contextlib
 import inspect
 import os
+import threading
+import uuid
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ._executors import CALLBACK_LOCK, Call, Workers, require_no_licence
+from ._executors import Call, Workers, require_no_licence, shared
 from ._solve import solve
 from .backends._referee import EVENTS
 from .errors import OptionError
@@ -41,7 +43,7 @@ def solve_many(
     if executor is not None:
         require_no_licence(options.get("env"), options.get("params"))
         options = {"threads": 1, **options}
-    models = list(models)
+    models, token = list(models), uuid.uuid4().hex
     results: list[Any] = [None] * len(models)
 
     def fail(k: int, error: BaseException) -> None:
@@ -56,7 +58,7 @@ def solve_many(
             except Exception as error:
                 fail(k, error)
             else:
-                yield k, (_solve_one, (portable, options))
+                yield k, (_solve_one, (portable, options, token))
 
     try:
         for k, future in Workers(executor).completed(calls()):
@@ -76,7 +78,8 @@ def _may_stop_itself(options: dict[str, Any]) -> bool:
     return any(options.get(name) for name in ("progress", "handlers", "params"))
 
 
-def _solve_one(model: Any, options: dict[str, Any]) -> Result:
+def _solve_one(model: Any, options: dict[str, Any], token: str) -> Result:
+    """Solves of one `solve_many` may share their callbacks, so within a process they take turns."""
     called_back = any(options.get(name) for name in (*EVENTS, "progress", "handlers"))
-    with CALLBACK_LOCK if called_back else contextlib.nullcontext():
+    with shared(token, threading.RLock) if called_back else contextlib.nullcontext():
         return solve(model, **options)

@@ -2,6 +2,9 @@
 
 CPLEX shows an integer point first as a candidate. If that is rejected and the node's LP still ends there,
 the branching context follows; a node left alone at that point would be dropped, so it is settled there.
+
+CPLEX may tighten a node's bounds after its last LP, and then shows a point that lies outside them. Such a
+node gets itself as its only child, and so a new LP.
 """
 
 from __future__ import annotations
@@ -9,7 +12,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,10 +26,12 @@ from .._run import Run
 from ._base import Task, sides
 from ._intake import Branch
 from ._nodes import Point
-from ._referee import Referee, Verdict
+from ._referee import Referee, Verdict, inheriting
 
 _ID, _INFO = Context.id, Context.info
 _FROM_NODE = 111
+#: How often in a row a node is solved again because its point is stale.
+_REFRESHES = 20
 _SOLVED = (Context.solution_status.optimal, Context.solution_status.optimal_infeasible)
 
 
@@ -44,6 +49,8 @@ class _Note:
     rest: Sequence[Branch] = ()
     #: It is its parent again, with the cuts of this verdict.
     previous: Verdict | None = None
+    #: So many ancestors in a row were this node, with a stale point.
+    refreshes: int = 0
 
 
 _BLANK = _Note()
@@ -54,7 +61,7 @@ class _CplexPoint(Point):
 
     def __init__(self, run: Run, x: list[float], context: Context, note: _Note) -> None:
         super().__init__(run, np.array(x))
-        self.context, self.cargo = context, note.cargo
+        self.context, self.cargo, self.kept = context, note.cargo, []
 
     def _bounds(self) -> tuple[Floats, Floats]:
         last = len(self.x) - 1
@@ -76,6 +83,9 @@ class Callback:
         self.last = task.model.num_variables - 1
         self.notes: dict[int, _Note] = {}
         self.rejected: dict[int, tuple[Floats, Verdict]] = {}
+        #: `Point.kept` of the nodes that have not branched yet.
+        self.kept: dict[int, list[Rows]] = {}
+        self.shows_bounds = referee.users_want("branch", "feasible")
         self.first = bool(referee.builtin)
         judged, at_nodes = referee.wants("lazy", "feasible"), referee.wants("user_cuts", "heuristic")
         # Where all variables are integers, CPLEX's own branching separates any rejected point.
@@ -132,6 +142,7 @@ class Callback:
             point = Point(self.run, np.array(x))
         else:
             point = _CplexPoint(self.run, x, context, self.notes.get(uid, _BLANK))
+            point.kept = self.kept.pop(uid, [])
         verdict = self.referee.judge(point)
         if not verdict.accepted:
             local = any(rows.local for rows in verdict.cuts)
@@ -139,6 +150,10 @@ class Callback:
             reject(*_triples(verdict.cuts))
             if uid is not None and self.branches:
                 self.rejected[uid] = point.raw, verdict
+                if point.kept:
+                    self.kept[uid] = point.kept
+            elif uid is not None and not verdict.cuts:
+                self.referee.give_up(point.floor, "a local cut of another node excludes a node's point")
         self._post(context, point.objective if verdict.accepted else math.inf)
 
     @staticmethod
@@ -156,7 +171,7 @@ class Callback:
     def _relaxation(self, context: Context) -> None:
         note = self.notes.get(context.get_long_info(_INFO.node_uid), _BLANK) if self.notes else _BLANK
         point = None if note.rest else self._point(context, note)
-        if point is not None:
+        if point is not None and not (self.shows_bounds and point.stale):
             for rows in self.referee.cuts(point):
                 terms, senses, limits = _triples([rows])
                 purgeable = [UserCutCallback.use_cut.purge] * len(terms)
@@ -171,6 +186,10 @@ class Callback:
             self.rejected = dict(list(self.rejected.items())[-200:])
         point = self._point(context, note)
         if point is None:
+            return
+        point.kept = self.kept.pop(uid, [])
+        if self.shows_bounds and not note.rest and note.refreshes < _REFRESHES and point.stale:
+            self._make(context, point, Branch({}, {}), replace(note, refreshes=note.refreshes + 1))
             return
         children: Sequence[Branch] | None
         if note.rest:
@@ -190,6 +209,8 @@ class Callback:
             children = referee.branch(point)
         self._post(context)
         if children is None:
+            if point.kept:  # CPLEX's own children might not inherit them
+                self._make(context, point, Branch({}, {}), note)
             return
         if not children:
             context.prune_current_node()
@@ -199,11 +220,12 @@ class Callback:
             self._make(context, point, _hull(children[1:]), _Note(rest=children[1:]))
 
     def _make(self, context: Context, point: Point, child: Branch, note: _Note) -> None:
+        child = inheriting(child, point.kept)
         bounds = [(j, "L", value) for j, value in child.lb.items() if value > point.lb[j]]
         bounds += [(j, "U", value) for j, value in child.ub.items() if value < point.ub[j]]
         rows = [] if child.rows is None else list(zip(*_triples([child.rows])))
         uid = context.make_branch(point.objective, bounds, rows)
-        if note.cargo is not None or note.rest or note.previous:
+        if note.cargo is not None or note.rest or note.previous or note.refreshes:
             self.notes[uid] = note
 
 

@@ -69,8 +69,9 @@ class Crown(Tree):
             any(j < self.stated or j in self.definitions for j in (*branch.lb, *branch.ub))
             for branch, _ in children
         )
-        if len(children) > 1 and not distinct:
-            self.leaves.append(node)  # as subtrees, these children would overlap
+        if self.referee.on_rows or (len(children) > 1 and not distinct):
+            self.leaves.append(node)  # as subtrees, these children would lose their rows or overlap
+            self.referee.on_rows = False
         else:
             super()._open(node, snapshot, children)
 

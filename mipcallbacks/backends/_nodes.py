@@ -5,10 +5,17 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .._arrays import Floats
+from .._rows import Rows
 from .._run import Run
 from ..callbacks import Node
 from ..errors import CallbackError
+from ..model import Model
+
+#: By how much a value may miss a bound through rounding, and through a solver's tolerances.
+ROUNDING, LEEWAY = 1e-9, 1e-5
 
 
 def frozen(array: Floats) -> Floats:
@@ -18,6 +25,14 @@ def frozen(array: Floats) -> Floats:
     return view
 
 
+def whole_box(model: Model) -> tuple[Floats, Floats]:
+    """The bounds that all the model's points obey."""
+    off = model.semicontinuous
+    if not off.any():
+        return model.lb, model.ub
+    return np.where(off, np.minimum(model.lb, 0), model.lb), np.where(off, np.maximum(model.ub, 0), model.ub)
+
+
 class Point(Node):
     """A point that belongs to no node. Adapters override what their solver can tell about one that does."""
 
@@ -25,6 +40,8 @@ class Point(Node):
     in_tree = False
     #: What the branch that made the node carried: a built-in handler's data, or `Owned`.
     cargo: Any = None
+    #: In a tree, the node's local lazy cuts that no box describes. The adapter binds them to the subtree.
+    kept: list[Rows]
 
     def __init__(self, run: Run, x: Floats) -> None:
         self.run = run
@@ -46,6 +63,13 @@ class Point(Node):
     @property
     def ub(self) -> Floats:
         return self._box[1]
+
+    @property
+    def stale(self) -> bool:
+        """Whether the solver has moved the node's bounds past the point since it solved the LP."""
+        return bool(
+            (np.abs(np.clip(self.x, self.lb, self.ub) - self.x) > LEEWAY + ROUNDING * np.abs(self.x)).any()
+        )
 
     @property
     def depth(self) -> int | None:
@@ -85,11 +109,24 @@ class Owned:
 
 
 class UserNode(Node):
-    """A node in the user's variables and objective."""
+    """A node in the user's variables and objective, whose `x` lies within its bounds.
 
-    def __init__(self, inner: Point) -> None:
+    A value that misses a bound by at most `leeway` is moved onto it; else the bound gives way.
+    """
+
+    def __init__(self, inner: Point, leeway: float = ROUNDING) -> None:
         self._inner, self._names = inner, inner.run.original.names
-        self.x = self._own(inner.x)
+        integer = inner.run.original.integer
+        x = inner.x[: len(integer)]
+        if leeway > ROUNDING or not integer.all():
+            nearest = np.round(x) + 0.0
+            off = np.abs(x - nearest)
+            x = np.where(integer & (off <= ROUNDING), nearest, x)
+            # The solver is slow to tell its bounds, and integers seldom need them.
+            if (~integer | ((off > ROUNDING) & (off <= leeway))).any():
+                within = np.clip(x, *self._given_box())
+                x = np.where(np.abs(within - x) <= leeway + ROUNDING * np.abs(x), within, x)
+        self.x = self._own(x)
         self.ray = None if inner.ray is None else self._own(inner.ray)
         self._expired = False
 
@@ -104,13 +141,26 @@ class UserNode(Node):
     def _own(self, vector: Floats) -> Floats:
         return frozen(self._inner.run.in_user_units(vector))
 
+    def _given_box(self) -> tuple[Floats, Floats]:
+        inner, model = self._inner, self._inner.run.original
+        if not inner.in_tree:  # not the plan's bounds, which may be those of one worker's subtree
+            return whole_box(model)
+        return inner.lb[: model.num_variables], inner.ub[: model.num_variables]
+
+    @cached_property
+    def _box(self) -> tuple[Floats, Floats]:
+        lb, ub = map(self._own, self._given_box())
+        return frozen(np.minimum(lb, self.x)), frozen(np.maximum(ub, self.x))
+
     @property
     def lb(self) -> Floats:
-        return self._own(self._live().lb)
+        self._live()
+        return self._box[0]
 
     @property
     def ub(self) -> Floats:
-        return self._own(self._live().ub)
+        self._live()
+        return self._box[1]
 
     @property
     def depth(self) -> int | None:

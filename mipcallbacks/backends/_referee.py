@@ -8,7 +8,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,18 +16,19 @@ import numpy as np
 from .._arrays import Floats
 from .._rows import Rows, cleaned
 from .._run import TOLERANCE, Run, Stop
-from ..callbacks import Child, Handler, Node
+from ..callbacks import Child, Handler, Node, Progress
 from ..errors import CallbackError
 from ..model import Model
 from ..result import Status
 from . import _intake
 from ._intake import Branch
-from ._nodes import Owned, Point, UserNode, frozen
-from ._pool import Pool
+from ._lazy_pool import LazyPool, sides_of
+from ._nodes import LEEWAY, ROUNDING, Owned, Point, UserNode, frozen, whole_box
 
 T = TypeVar("T")
 
 EVENTS = ("lazy", "feasible", "user_cuts", "branch", "heuristic")
+_UNLOCKED = contextlib.nullcontext()
 
 
 def forget_solver(error: BaseException) -> None:
@@ -49,6 +50,13 @@ class Verdict:
     repeats: int = 0
 
 
+def inheriting(child: Branch, kept: Sequence[Rows]) -> Branch:
+    """`child` with its parent's `Point.kept` among its rows."""
+    if not kept:
+        return child
+    return replace(child, rows=Rows.stack([*kept] if child.rows is None else [child.rows, *kept]))
+
+
 class Referee:
     """Stands between one search and its handlers.
 
@@ -60,14 +68,16 @@ class Referee:
         Why a node was given up undecided, if one was.
     halted
         The solver must stop, and nothing that it does from here on may be trusted.
+    on_rows
+        A user's child has had rows, so a node's bounds no longer tell where its local cuts hold.
     """
 
-    def __init__(self, run: Run, users: Sequence[Handler], pool: Pool) -> None:
+    def __init__(self, run: Run, users: Sequence[Handler], pool: LazyPool) -> None:
         self.run, self.users, self.pool = run, list(users), pool
         self.builtin: list[Handler] = []
         self.floor = math.inf
         self.trouble = ""
-        self.halted = False
+        self.halted = self.on_rows = False
         self.seconds = 0.0
         self._error: BaseException | None = None
         self._lock = threading.RLock()
@@ -82,20 +92,48 @@ class Referee:
     @property
     def needs_branching(self) -> bool:
         """Whether the search must be able to make children."""
-        return self.wants("branch") or any(handler._wants("feasible") for handler in self.users)
+        return self.wants("branch") or self.users_want("feasible")
 
-    def _asked(self, event: str, node: Point, user: bool) -> Iterator[tuple[Any, Model, str]]:
-        """The answers of the users' or the built-in handlers, the model they refer to, and their source."""
-        view: Node | None = None
+    def users_want(self, *events: str) -> bool:
+        """Whether one of the users' handlers wants one of the events."""
+        return any(handler._wants(event) for handler in self.users for event in events)
+
+    def _asked(
+        self, event: str, node: Point, user: bool, take: Callable[[Any, Node, Model, str], T | None]
+    ) -> T | None:
+        """Ask the users' or the built-in handlers in turn, until `take` makes something of an answer.
+
+        It also gets the node as shown, the model that the answer refers to, and the answer's source. It
+        runs under the callback's lock, because reading a generator runs the user's code.
+        """
+        handlers = [handler for handler in (self.users if user else self.builtin) if handler._wants(event)]
+        if not handlers:
+            return None
+        run = self.run
+        leeway = LEEWAY if event in ("user_cuts", "branch", "heuristic") else ROUNDING
+        view, model = (UserNode(node, leeway), run.original) if user else (node, run.plan.model)
         try:
-            for handler in self.users if user else self.builtin:
-                if handler._wants(event):
-                    view = view or (UserNode(node) if user else node)
-                    model = self.run.original if user else self.run.plan.model
-                    yield getattr(handler, event)(view), model, f"the {event} callback"
+            with self.pool.lock if user else _UNLOCKED:
+                for handler in handlers:
+                    if user:
+                        run.remaining()
+                    taken = take(getattr(handler, event)(view), view, model, f"the {event} callback")
+                    if taken is not None:
+                        return taken
         finally:
             if isinstance(view, UserNode):
                 view._expired = True
+        return None
+
+    def progress(self, info: Progress) -> list[Any]:
+        """The answers of the `progress` callbacks, none of which starts after the time limit."""
+        answers = []
+        for handler in self.users:
+            if handler._wants("progress"):
+                with self.pool.lock:
+                    if time.perf_counter() < self.run.deadline:
+                        answers.append(handler.progress(info))
+        return answers
 
     # The solver's side: nothing may escape into its C code.
 
@@ -143,12 +181,17 @@ class Referee:
         x = node.x = frozen(self.run.rounded(node.x))
         if self._posted is not None and np.abs(x - self._posted).max(initial=0) <= 1e-12:
             return Verdict(accepted=True)
-        cuts = self._ready(self._recalled(x), node)
-        if cuts:
+        pool = self.pool
+        with pool.lock:
+            cuts, additions = self._recalled(node), pool.additions
+        cuts = cuts or self._separate("lazy", node, False)
+        if cuts or not self._feasible(node, False):
             return Verdict(cuts=cuts)
-        for user in (False, True):
-            cuts = self._separate("lazy", node, user)
-            if cuts or not self._feasible(node, user):
+        with pool.lock:
+            # Meanwhile another worker may have got the cut that the callback will not return again.
+            cuts = self._recalled(node) if pool.additions != additions else []
+            cuts = cuts or self._separate("lazy", node, True)
+            if cuts or self._cut_off_locally(x) or not self._feasible(node, True):
                 return Verdict(cuts=cuts)
         self.run.record(x)
         return Verdict(accepted=True)
@@ -156,28 +199,61 @@ class Referee:
     def admits(self, x: Floats, relative: float = 1e-9) -> bool:
         """Whether the users' callbacks accept a point that was found outside the tree."""
         node = Point(self.run, x)
-        if self._recalled(x, relative) or self._separate("lazy", node, True, relative):
-            return False
-        return self._feasible(node, True)
+        with self.pool.lock:
+            if self.cut_off(x, relative) or self._separate("lazy", node, True, relative):
+                return False
+            return self._feasible(node, True)
 
-    def _recalled(self, x: Floats, relative: float = 1e-9) -> list[Rows]:
-        return self.pool.violated(x, relative, self.run.units)
+    def cut_off(self, x: Floats, relative: float = 1e-9) -> bool:
+        """Whether `x` violates a lazy cut that the users have returned, and that holds where it lies."""
+        with self.pool.lock:
+            return bool(self.pool.violated(x, relative, self.run.units)) or self._cut_off_locally(x, relative)
+
+    def _cut_off_locally(self, x: Floats, relative: float = 1e-9) -> bool:
+        if not self.pool.has_local:
+            return False
+        own = self.run.in_user_units(x)
+        return any(pool.violated(x, relative, self.run.units) for pool in self.pool.around(own, own))
+
+    def _recalled(self, node: Point) -> list[Rows]:
+        """The users' earlier lazy cuts that hold in all of the node, and that its point violates."""
+        run, x = self.run, node.x
+        found = self.pool.violated(x, 1e-9, run.units)
+        if self.pool.has_local:
+            for pool in self.pool.around(run.in_user_units(node.lb), run.in_user_units(node.ub)):
+                found += [replace(rows, local=True) for rows in pool.violated(x, 1e-9, run.units)]
+        if self.on_rows and node.in_tree:
+            found += [rows.select(mask) for rows in node.kept if (mask := _intake.violated(rows, x)).any()]
+        return self._ready(found, node)
+
+    def _remember(self, rows: Rows, node: Point, view: Node) -> None:
+        """Keep a user's lazy cuts, violated or not, for wherever they hold."""
+        run = self.run
+        if not (rows.local and node.in_tree):
+            self.pool.add(rows)
+        elif self.on_rows:
+            node.kept += self._ready([rows.in_units(run.units)], node)
+        else:
+            sides = sides_of(view.lb, view.ub)
+            tighter = np.flatnonzero(sides > sides_of(*map(run.in_user_units, whole_box(run.original))))
+            self.pool.add_within(rows, tighter, sides[tighter])
 
     def remembered(self) -> list[Rows]:
-        """The users' lazy cuts so far."""
-        return [rows.in_units(self.run.units) for rows in self.pool.batches]
+        """The users' lazy cuts so far that hold everywhere."""
+        with self.pool.lock:
+            return [rows.in_units(self.run.units) for rows in self.pool.batches]
 
     def user_lazy(self, node: Point) -> list[Rows]:
         """The users' violated lazy cuts, at a point that serves only to find them."""
         return self._separate("lazy", node, True)
 
     def _feasible(self, node: Point, user: bool) -> bool:
-        for answer, _, source in self._asked("feasible", node, user):
+        def refusal(answer: Any, view: Node, model: Model, source: str) -> bool | None:
             if not isinstance(answer, (bool, np.bool_)):
                 raise CallbackError(f"{source} must return True or False, not {answer!r:.60}")
-            if not answer:
-                return False
-        return True
+            return None if answer else True
+
+        return not self._asked("feasible", node, user, refusal)
 
     def resolve(self, node: Point, verdict: Verdict, previous: Verdict | None) -> Verdict:
         """Make sure that a node whose point was not accepted gets cuts that bite, or children.
@@ -230,16 +306,19 @@ class Referee:
 
     def _separate(self, event: str, node: Point, user: bool, relative: float = 1e-9) -> list[Rows]:
         found = []
-        for answer, model, source in self._asked(event, node, user):
+
+        def take(answer: Any, view: Node, model: Model, source: str) -> None:
             kind = "lazy" if event == "lazy" else "user"
             for rows in _intake.batches(answer, model, source, kind, trusted=not user):
-                if user and event == "lazy" and not (rows.local and node.in_tree):
-                    self.pool.add(rows)
+                if user and event == "lazy":
+                    self._remember(rows, node, view)
                 rows = rows.in_units(self.run.units) if user else rows
                 mask = _intake.violated(rows, node.x, relative)
                 if mask.any():
                     found.append(rows if mask.all() else rows.select(mask))
                     self.run.cuts[rows.kind] += len(found[-1])
+
+        self._asked(event, node, user, take)
         return self._ready(found, node)
 
     def _ready(self, found: list[Rows], node: Point) -> list[Rows]:
@@ -252,12 +331,16 @@ class Referee:
 
     def heuristics(self, node: Point) -> None:
         """Offer the points of all `heuristic` callbacks."""
+
+        def take(answer: Any, view: Node, model: Model, source: str) -> None:
+            if answer is not None:
+                own = view is node
+                self.run.offer(
+                    answer if own else self.run.from_user_units(_intake.point(answer, model, source))
+                )
+
         for user in (True, False):
-            for answer, model, source in self._asked("heuristic", node, user):
-                if answer is not None:
-                    self.run.offer(
-                        self.run.from_user_units(_intake.point(answer, model, source)) if user else answer
-                    )
+            self._asked("heuristic", node, user, take)
 
     def news(self, known: float) -> Floats | None:
         """The incumbent in all of the plan's variables, once, if it beats the solver's `known` value."""
@@ -283,12 +366,12 @@ class Referee:
         if self.run.best is not None and node.floor >= self.run.threshold:
             self.floor = min(self.floor, node.floor)
             return []
-        for user in (True, False):
-            for answer, model, source in self._asked("branch", node, user):
-                children = self._children(answer, node, model, source, user)
-                if children is not None:
-                    return children
-        return None
+
+        def take(answer: Any, view: Node, model: Model, source: str) -> list[Branch] | None:
+            return self._children(answer, node, model, source, view is not node)
+
+        children = self._asked("branch", node, True, take)
+        return self._asked("branch", node, False, take) if children is None else children
 
     def _children(
         self, answer: Any, node: Point, model: Model, source: str, user: bool
@@ -299,6 +382,7 @@ class Referee:
         for child in children or ():
             if user:
                 child.cargo = Owned(child.cargo)
+                self.on_rows |= child.rows is not None
             if child.rows is not None:
                 self.run.cuts[child.rows.kind] += len(child.rows)
         return children
@@ -307,30 +391,36 @@ class Referee:
 
     def unbounded(self, node: Point) -> Verdict:
         """Cuts or children that exclude ``node.ray``; accepted if every constraint holds along it."""
-        assert node.ray is not None
-        certain = True
+        ray = node.ray
+        assert ray is not None
+        certain = not any(
+            (handler._wants("lazy") or handler._wants("feasible")) and not handler._wants("unbounded")
+            for handler in (*self.users, *self.builtin)
+        )
+
+        def take(answer: Any, view: Node, model: Model, source: str) -> Verdict | None:
+            nonlocal certain
+            if answer is None or isinstance(answer, (bool, np.bool_)):
+                certain &= bool(answer)
+                return None
+            certain, user = False, view is not node
+            answer = list(answer) if isinstance(answer, Iterator) else answer
+            if isinstance(answer, (list, tuple)) and answer and isinstance(answer[0], Child):
+                children = self._children(answer, node, model, source, user)
+                return None if children is None else Verdict(children=children)
+            found = _intake.batches(answer, model, source, "lazy", trusted=not user)
+            if user:
+                for rows in found:
+                    self._remember(rows, node, view)
+                found = [rows.in_units(self.run.units) for rows in found]
+            if not any(_intake.excludes(rows, ray) for rows in found):
+                return None
+            for rows in found:
+                self.run.cuts[rows.kind] += len(rows)
+            return Verdict(cuts=self._ready(found, node))
+
         for user in (False, True):
-            for handler in self.users if user else self.builtin:
-                if not handler._wants("unbounded"):
-                    certain &= not (handler._wants("lazy") or handler._wants("feasible"))
-                    continue
-                answer: Any = handler.unbounded(UserNode(node) if user else node)
-                if answer is None or isinstance(answer, (bool, np.bool_)):
-                    certain &= bool(answer)
-                    continue
-                model, source = (self.run.original if user else self.run.plan.model), "the unbounded callback"
-                answer = list(answer) if isinstance(answer, Iterator) else answer
-                if isinstance(answer, (list, tuple)) and answer and isinstance(answer[0], Child):
-                    children = self._children(answer, node, model, source, user)
-                    if children is not None:
-                        return Verdict(children=children)
-                else:
-                    found = _intake.batches(answer, model, source, "lazy", trusted=not user)
-                    found = [rows.in_units(self.run.units) for rows in found] if user else found
-                    if any(_intake.excludes(rows, node.ray) for rows in found):
-                        for rows in found:
-                            self.run.cuts[rows.kind] += len(rows)
-                        return Verdict(cuts=self._ready(found, node))
-                certain = False
-        old = [rows for rows in self.remembered() if _intake.excludes(rows, node.ray)]
+            if (verdict := self._asked("unbounded", node, user, take)) is not None:
+                return verdict
+        old = [rows for rows in self.remembered() if _intake.excludes(rows, ray)]
         return Verdict(cuts=self._ready(old, node)) if old else Verdict(accepted=certain)

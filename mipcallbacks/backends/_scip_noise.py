@@ -1,21 +1,40 @@
-"""SCIP's LP solver writes one kind of warning straight to standard error, whatever the verbosity.
+"""Keeps what SCIP writes straight to standard error, whatever the verbosity, from reaching it.
 
-It appears where SCIP's nonlinear search asks for a tolerance below what the LP solver offers, and is
-harmless. No parameter stops it without changing that search, so the lines are filtered out.
+Its LP solver warns where SCIP's nonlinear search asks for a tolerance below what the LP solver offers, which
+is harmless. No parameter stops it without changing that search, so the lines are filtered out.
+
+SCIP itself prints a trace when it fails. The failure is retried, and if it lasts, the result tells of it.
 """
 
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import os
 import re
 import threading
 from collections.abc import Iterator
+from typing import Any
+
+import pyscipopt
 
 from .._shared_state import SharedState
 
-_NOISE = re.compile(rb"Cannot set \w+ tolerance to small value .*\n")
-_OPENING = b"Cannot set "
+_SWITCHES: tuple[Any, Any] | None
+try:
+    _library = ctypes.CDLL(pyscipopt.scip.__file__)
+    _SWITCHES = (
+        ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(("SCIPmessageSetErrorPrinting", _library)),
+        ctypes.CFUNCTYPE(None)(("SCIPmessageSetErrorPrintingDefault", _library)),
+    )
+except (OSError, AttributeError):  # Windows does not look in the libraries that a module links
+    _SWITCHES = None
+
+_OPENING = re.compile(rb"Cannot set " + (b"" if _SWITCHES else rb"|\[\w+\.c(pp)?:\d+\] ERROR: "))
+_NOISE = re.compile(
+    rb"Cannot set \w+ tolerance to small value .*\n"
+    + (b"" if _SWITCHES else rb"|\[\w+\.c(pp)?:\d+\] ERROR: .*\n")
+)
 
 
 @contextlib.contextmanager
@@ -44,11 +63,31 @@ def _forward(source: int, target: int) -> None:
         while chunk := incoming.read(65536):
             text = _NOISE.sub(b"", held + chunk)
             last = text.rpartition(b"\n")[2]
-            held = last if last.startswith(_OPENING) else b""
+            held = last if _OPENING.match(last) else b""
             outgoing.write(text[: len(text) - len(held)])
             outgoing.flush()
         outgoing.write(held)
 
 
-#: While in use, everything else that the process writes to standard error still passes, at once.
-filtered = SharedState(_filtering)
+@contextlib.contextmanager
+def _without_errors() -> Iterator[None]:
+    if _SWITCHES is None:
+        with _filtered:
+            yield
+        return
+    set_printer, restore = _SWITCHES
+    set_printer(None, None)
+    try:
+        yield
+    finally:
+        restore()
+
+
+_filtered, _muted = SharedState(_filtering), SharedState(_without_errors)
+
+
+@contextlib.contextmanager
+def quiet(*, warnings: bool, errors: bool) -> Iterator[None]:
+    """Drop those kinds of line. Everything else that the process writes to standard error passes, at once."""
+    with _filtered if warnings else contextlib.nullcontext(), _muted if errors else contextlib.nullcontext():
+        yield

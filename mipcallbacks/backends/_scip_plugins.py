@@ -60,7 +60,7 @@ class _ScipPoint(Point):
 
     def __init__(self, search: _Search) -> None:
         super().__init__(search.run, np.array([variable.getLPSol() for variable in search.active]))
-        self.search = search
+        self.search, self.kept = search, []
         self.number = search.solver.getCurrentNode().getNumber()
         self.cargo = search.cargo_of(self.number)
 
@@ -175,6 +175,9 @@ class _Search:
             referee.heuristics(point)
         verdict = referee.resolve(point, verdict, previous)
         self.previous = point.number, verdict
+        if not verdict.accepted:
+            for rows in point.kept:
+                self.bind(self.solver.getCurrentNode(), rows)
         if verdict.children is not None:
             return self.make(point, verdict.children)
         result = RESULT.FEASIBLE if verdict.accepted else self.add(verdict.cuts, enforcing=True)
@@ -217,13 +220,20 @@ class _Search:
                 solver.chgVarLbNode(node, active[j], value)
             for j, value in child.ub.items():
                 solver.chgVarUbNode(node, active[j], value)
-            for indices, values, lb, ub in [] if child.rows is None else child.rows.lists():
-                if lb > -math.inf or ub < math.inf:
-                    body = Expr({Term(active[j]): value for j, value in zip(indices, values)})
-                    solver.addConsNode(node, ExprCons(body, side(lb), side(ub)), check=False, removable=False)
+            if child.rows is not None:
+                self.bind(node, child.rows)
             if child.cargo is not None:
                 self.cargo[node.getNumber()] = child.cargo
         return RESULT.BRANCHED if made else RESULT.CUTOFF
+
+    def bind(self, node: Any, rows: Rows) -> None:
+        """Make the rows constraints of the node's subtree."""
+        for indices, values, lb, ub in rows.lists():
+            if lb > -math.inf or ub < math.inf:
+                body = Expr({Term(self.active[j]): value for j, value in zip(indices, values)})
+                self.solver.addConsNode(
+                    node, ExprCons(body, side(lb), side(ub)), check=False, removable=False
+                )
 
     def post(self) -> None:
         solver = self.solver

@@ -23,7 +23,7 @@ from ..result import Status
 from ._intake import Branch, excludes
 from ._nodes import Point
 from ._pseudocosts import Move, Pseudocosts
-from ._referee import Referee, Verdict
+from ._referee import Referee, Verdict, inheriting
 from ._relaxation import Relaxation, Snapshot
 
 _INTEGRAL = 1e-6
@@ -46,6 +46,7 @@ class OpenNode:
     branch: Branch = field(default_factory=lambda: Branch({}, {}))
     move: Move | None = None
     box: int = 0
+    kept: list[Rows] = field(default_factory=list)
 
     def narrow(self) -> None:
         """Make `lb` and `ub` the node's own."""
@@ -62,7 +63,7 @@ class _TreePoint(Point):
 
     def __init__(self, run: Run, x: Floats, node: OpenNode) -> None:
         super().__init__(run, x)
-        self.node, self.cargo = node, node.branch.cargo
+        self.node, self.cargo, self.kept = node, node.branch.cargo, node.kept
 
     def _bounds(self) -> tuple[Floats, Floats]:
         return self.node.lb, self.node.ub
@@ -257,7 +258,7 @@ class Tree:
                 node.lb,
                 node.ub,
                 snapshot,
-                branch,
+                inheriting(branch, node.kept),
                 move,
                 node.box,
             )

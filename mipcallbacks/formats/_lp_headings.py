@@ -113,7 +113,8 @@ class Headings:
             return True
         if not rest:
             signed = section in ("bounds", "rows", "min", "max")  # Their first line may start with a sign.
-            return self._next_word(line).startswith(tuple("<>=" if signed else "<>=+-"))
+            operators = tuple("<>=" if signed else "<>=+-")
+            return (in_term or known or inner) and self._next_word(line).startswith(operators)
         if rest[0].lower() == "free":
             return self.section == "bounds" and rest[0] not in self.draft.index
         return rest[0][0] in ("*^<>=:" if opens_rows and not inner else "*^<>=:+-")

@@ -21,6 +21,7 @@ FAULTS = [
     (".lp", "12.5", "12,5", "decimal comma"),
     (".lp", "2.5 tea", "2,5 tea", "decimal comma"),
     (".lp", "<= 6", "<= 6,5", "decimal comma"),
+    (".lp", " cafe <= 6", " <= 6", "expected a number, found '<='"),
     (".lp", "12.5", "NaN", "NaN"),
     (".lp", "2 tea", "nan tea", "NaN"),
     (".lp", "2 tea", "1e999 tea", "too large"),

@@ -9,16 +9,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import Bools, Floats
+from .._propagation import Box
 from .._rows import Rows
 from .._run import TOLERANCE, Run
 from ..callbacks import Child, Cuts, Handler, Node
 from ..cuts import intersection
+from ..cuts._tableau import small_tableau
 from ..errors import UnsupportedError
 from ..result import Result, Status
 from . import _branching
 from ._lifting import Lifting
 from ._options import Options
-from ._propagation import Box
 from ._quadratics import Quadratics
 from ._relaxation import Relaxation
 from ._separation import Separator
@@ -117,7 +118,7 @@ class ProductHandler(Handler):
         order = np.argsort(-error, kind="stable")[:_MOST_INTERSECTIONS]
         products = products[order[error[order] > _branching.EPSILON]]
         columns = np.unique(products)
-        tableau = relaxation.lp.tableau(columns) if len(products) else None
+        tableau = small_tableau(relaxation.lp, columns) if len(products) else None
         if tableau is None:
             return Rows.empty()
         cone = intersection.Corner(

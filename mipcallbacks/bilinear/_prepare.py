@@ -36,7 +36,7 @@ def _vendor_suffices(run: Run, plan: Plan) -> bool:
     """Whether the solver is at its fastest without even our root."""
     if run.capabilities.nonconvex:
         return not run.capabilities.branching
-    return all(map(row_is_convex, quadratic_rows(plan.model)))
+    return all(run.remaining() and row_is_convex(row) for row in quadratic_rows(plan.model))
 
 
 def _vendor_continues(root: Root) -> bool:

@@ -7,10 +7,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import scipy.sparse as sp
 
 from .. import _convexity
 from .._arrays import Bools, Floats, Ints
 from .._parts import Quadratic, QuadraticRow
+from .._rows import Rows
 from ..cuts.mccormick import product_range
 from ._cones import cone_of
 from ._lifting import ABOVE, BELOW, BOTH, Lifting
@@ -29,22 +31,29 @@ class Reformulation:
 
     Parameters
     ----------
+    check
+        Is called now and then, and raises if the time is up.
     least
         The least value of a linear form over the linear rows. With it, convex parts are recognised.
     """
 
-    def __init__(self, lifting: Lifting, least: Callable[[Ints, Floats], float] | None = None) -> None:
-        self.lifting, self._least = lifting, least
+    def __init__(
+        self,
+        lifting: Lifting,
+        check: Callable[[], object],
+        least: Callable[[Ints, Floats], float] | None = None,
+    ) -> None:
+        self.lifting, self._check, self._least = lifting, check, least
         self._binary: Bools = lifting.integer & (lifting.lb >= 0) & (lifting.ub <= 1)
         self._links: list[tuple[Quadratic, dict[int, float]]] = []
         self.cones: list[tuple[Ints, Floats]] = []
 
-    def write(self, functions: Quadratics, check: Callable[[], object]) -> None:
-        """Add every function; `check` is called now and then."""
+    def write(self, functions: Quadratics) -> None:
+        """Add every function."""
         lifting, last = self.lifting, len(functions.parts) - 1
         left = [at for at, row in enumerate(functions.parts) if at == last or not self._defines(at, row)]
         for at in left:
-            check()
+            self._check()
             row = functions.parts[at]
             if at < last and self._is_cone(row):
                 continue
@@ -90,7 +99,9 @@ class Reformulation:
         entries = defaultdict(float, zip(row.linear.indices.tolist(), row.linear.values.tolist()))
         rising = (BELOW if row.ub < math.inf else 0) | (ABOVE if row.lb > -math.inf else 0)
         falling = (ABOVE if row.ub < math.inf else 0) | (BELOW if row.lb > -math.inf else 0)
-        for i, j, value in self._terms(row, entries):
+        for count, (i, j, value) in enumerate(self._terms(row, entries), 1):
+            if not count % 1000:
+                self._check()
             if i == j and i < lifting.size and self._binary[i]:
                 entries[i] += value
                 continue
@@ -105,6 +116,7 @@ class Reformulation:
         plain = np.ones(len(i), dtype=bool)
         if self._least is not None and (i == j).any() and (i != j).any():
             for part in _convexity.components(i, j):
+                self._check()
                 block = Quadratic(i[part], j[part], values[part])
                 squares = self._squares(block, row, linear) if len(part) > 2 else None
                 if squares:
@@ -128,36 +140,50 @@ class Reformulation:
             return None
         variables, factor = found
         convex = (row.lb == -math.inf) if sign > 0 else (row.ub == math.inf)
-        bounded = np.isfinite(self.lifting.ub - self.lifting.lb)[variables].all()
-        if not convex and bounded and 2 * len(factor) > len(variables):
+        bounded = np.isfinite(self.lifting.ub[variables] - self.lifting.lb[variables]).all()
+        if not convex and bounded and 2 * factor.shape[0] > len(variables):
             return None
         if (self._binary[i] | self._binary[j]).all() and (not convex or len(i) <= 6 * len(variables)):
             return None
         slopes = sign * np.array([linear.get(v, 0.0) for v in variables.tolist()])
-        centres = self._centres(variables, factor, slopes) if convex or not bounded else np.zeros(len(factor))
+        centres = (
+            self._centres(variables, factor, slopes) if convex or not bounded else np.zeros(factor.shape[0])
+        )
         squares: dict[int, float] = defaultdict(float)
-        for weights, centre in zip(factor, centres):
-            unit = self._unit(variables, weights, convex=convex)
+        forms = Rows.of(factor)
+        for start, end, centre in zip(forms.indptr, forms.indptr[1:], centres):
+            self._check()
+            used, weights = variables[forms.indices[start:end]], forms.values[start:end]
+            unit = self._unit(used, weights, convex=convex)
             # Rounding lets the same form be shared by several rows.
             tidy = [float(f"{weight:.15g}") for weight in weights / unit]
-            squares[self.lifting.form(variables.tolist(), tidy, centre / unit)] += sign * unit * unit
+            squares[self.lifting.form(used.tolist(), tidy, centre / unit)] += sign * unit * unit
         if not centres.any():
             self._links.append((block, squares))
             return squares
         # y^2 = (y - centre)^2 + 2 centre y - centre^2
         left = slopes + 2 * centres @ factor
-        left[np.abs(left) < 1e-13 * (np.abs(centres) @ np.abs(factor))] = 0.0
+        left[np.abs(left) < 1e-13 * (np.abs(centres) @ abs(factor))] = 0.0
         linear.update(zip(variables.tolist(), (sign * left).tolist()))
         linear[_ONE] -= sign * float(centres @ centres)
         return squares
 
-    def _centres(self, variables: Ints, factor: Floats, slopes: Floats) -> Floats:
+    def _centres(self, variables: Ints, factor: Floats | sp.csr_array, slopes: Floats) -> Floats:
         """The values of the forms ``factor @ x`` that complete the square, as far as the bounds reach.
 
         Measured from there, large squares and large linear terms do not have to cancel in the LP.
         """
         if not slopes.any():
-            return np.zeros(len(factor))
+            return np.zeros(factor.shape[0])
+        if not isinstance(factor, np.ndarray):
+            from scipy.sparse.linalg import lsqr
+
+            forms = Rows.of(factor)
+            used = variables[forms.indices]
+            ends = product_range(forms.values, forms.values, self.lifting.lb[used], self.lifting.ub[used])
+            # Any centres are valid, so rough ones will do.
+            centres = lsqr(factor.T, -slopes / 2, atol=1e-15, btol=1e-15, iter_lim=200)[0]
+            return np.clip(centres, forms.reduce(np.add, ends[0]), forms.reduce(np.add, ends[1]))
         ends = product_range(factor, factor, self.lifting.lb[variables], self.lifting.ub[variables])
         centres = np.linalg.lstsq(factor.T, -slopes / 2, rcond=None)[0]
         return np.clip(centres, ends[0].sum(axis=1), ends[1].sum(axis=1))
@@ -167,8 +193,7 @@ class Reformulation:
         lead = weights[np.argmax(np.abs(weights) >= np.abs(weights).max() * (1 - 1e-9))]
         if not convex or abs(lead) < 4:
             return float(lead)
-        used = variables[weights != 0]
-        reach = np.abs(weights[weights != 0] / lead) @ np.maximum(-self.lifting.lb, self.lifting.ub)[used]
+        reach = np.abs(weights / lead) @ np.maximum(-self.lifting.lb[variables], self.lifting.ub[variables])
         return float(lead / max(min(abs(lead), _LARGEST_FORM / max(reach, 1e-9)), 1.0))
 
     def _link(self) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._lp import BASIC, LpStatus
+from .._propagation import FAR, Box
 from .._rows import Rows, conditioned
 from .._run import Run
 from ._lifting import Lifting
-from ._propagation import FAR, Box
 from ._separation import Separator
 
 

@@ -11,6 +11,7 @@ from .._arrays import Floats, Ints
 from .._lp import LinearProgram, LpStatus
 from .._parts import Linear
 from .._plan import Outcome, Plan
+from .._propagation import Box, Propagator
 from .._rows import Rows, cleaned, conditioned
 from .._run import Run
 from ..result import Status
@@ -18,7 +19,6 @@ from ._cones import Cones
 from ._lifting import BOTH, Lifting
 from ._local import LocalSearch
 from ._options import Options
-from ._propagation import Box, Propagator
 from ._quadratics import Quadratics
 from ._reformulation import Reformulation, expand, mark_extreme
 from ._relaxation import Relaxation
@@ -94,8 +94,8 @@ class Root:
 
     def _reformulate(self, *, by_shape: bool) -> None:
         lifting = self.lifting
-        writer = Reformulation(lifting, self._least if by_shape else None)
-        writer.write(self.functions, self.run.remaining)
+        writer = Reformulation(lifting, self.run.remaining, self._least if by_shape else None)
+        writer.write(self.functions)
         if writer.cones:
             self.cones = Cones(writer.cones, self.functions.size)
             lifting.rows = Rows.stack([lifting.rows, self.cones.outline()])

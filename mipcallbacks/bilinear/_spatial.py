@@ -8,12 +8,12 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._lp import LpStatus
+from .._propagation import Box
 from .._rows import Rows
 from ..callbacks import Child, Cuts, Node
 from . import _branching
 from ._branching import Move, Pseudocosts
 from ._convex import Backoff, ConvexHandler
-from ._propagation import Box
 from ._root import Root
 
 _PROPAGATION_ROUNDS = 4

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._rows import Rows
+from ._arrays import Bools, Floats, Ints
+from ._rows import Rows
 
 #: Lower and upper bounds.
 Box = tuple[Floats, Floats]

@@ -15,7 +15,6 @@ import uuid
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from . import _classes, backends
 from ._arrays import Floats
 from ._attempt import Attempt, Job
 from ._dispatch import execute
@@ -25,7 +24,6 @@ from ._run import TOLERANCE, Stop
 from .backends._lazy_pool import Contents, LazyPool
 from .backends._referee import EVENTS
 from .callbacks import Handler, Progress
-from .errors import Error
 from .model import Model
 from .options import Options
 from .result import Result, Status
@@ -134,7 +132,7 @@ def _solve_all(
                     lifeline=lifeline,
                     host=platform.node(),
                     pid=os.getpid(),
-                    deadline=time.time() + seconds,
+                    deadline=time.time() + run.deadline - time.perf_counter(),
                 )
                 yield k, (_solve_one, (order,))
 
@@ -222,7 +220,7 @@ class _Lifeline(Handler):
 
 def _solve_one(order: _Order) -> tuple[Result, Contents]:
     """The subtree's result, and the lazy cuts that the caller may not have."""
-    settings, nearby = order.settings, order.host == platform.node()
+    nearby = order.host == platform.node()
     team = shared(
         order.token, lambda: _Team(order.token, LazyPool(), home=nearby and order.pid == os.getpid())
     )
@@ -231,11 +229,6 @@ def _solve_one(order: _Order) -> tuple[Result, Contents]:
     team.join(job, order.lifeline)
     if not team.home:
         team.pool.merge(order.cuts)
-    if settings.time_limit is not None and nearby:
-        # Waiting for a worker counts against the limit, and so do its imports.
-        _classes.load(job.model)
-        with contextlib.suppress(Error):
-            backends.load(order.names[0])
-        left = min(max(order.deadline - time.time(), 0), settings.time_limit)
-        settings = dataclasses.replace(settings, time_limit=left)
-    return execute(job, order.names, settings), [] if team.home else team.pool.contents()
+    if nearby:  # waiting for a worker counts against the limit, and so do its imports
+        job.deadline = time.perf_counter() + order.deadline - time.time()
+    return execute(job, order.names, order.settings), [] if team.home else team.pool.contents()

@@ -4,7 +4,7 @@ CPLEX shows an integer point first as a candidate. If that is rejected and the n
 the branching context follows; a node left alone at that point would be dropped, so it is settled there.
 
 CPLEX may tighten a node's bounds after its last LP, and then shows a point that lies outside them. Such a
-node gets itself as its only child, and so a new LP.
+node gets itself as its only child, and so a new LP. No child inherits those bounds unless it is given them.
 """
 
 from __future__ import annotations
@@ -189,7 +189,9 @@ class Callback:
             return
         point.kept = self.kept.pop(uid, [])
         if self.shows_bounds and not note.rest and note.refreshes < _REFRESHES and point.stale:
-            self._make(context, point, Branch({}, {}), replace(note, refreshes=note.refreshes + 1))
+            missed = np.flatnonzero((point.x < point.lb) | (point.x > point.ub)).tolist()
+            again = _spelled_out(Branch({}, {}, named=tuple(missed)), point)
+            self._make(context, point, again, replace(note, refreshes=note.refreshes + 1))
             return
         children: Sequence[Branch] | None
         if note.rest:
@@ -214,6 +216,8 @@ class Callback:
             return
         if not children:
             context.prune_current_node()
+        if not note.rest:
+            children = [_spelled_out(child, point) for child in children]
         for child in children[: 1 if len(children) > 2 else 2]:
             self._make(context, point, child, _Note(child.cargo))
         if len(children) > 2:
@@ -221,12 +225,20 @@ class Callback:
 
     def _make(self, context: Context, point: Point, child: Branch, note: _Note) -> None:
         child = inheriting(child, point.kept)
-        bounds = [(j, "L", value) for j, value in child.lb.items() if value > point.lb[j]]
-        bounds += [(j, "U", value) for j, value in child.ub.items() if value < point.ub[j]]
+        bounds = [(j, "L", max(value, point.lb[j])) for j, value in child.lb.items() if value > -math.inf]
+        bounds += [(j, "U", min(value, point.ub[j])) for j, value in child.ub.items() if value < math.inf]
         rows = [] if child.rows is None else list(zip(*_triples([child.rows])))
         uid = context.make_branch(point.objective, bounds, rows)
         if note.cargo is not None or note.rest or note.previous or note.refreshes:
             self.notes[uid] = note
+
+
+def _spelled_out(child: Branch, point: Point) -> Branch:
+    """`child` with the node's own bounds on the variables that it names."""
+    if not child.named:
+        return child
+    lb, ub = ({j: float(side[j]) for j in child.named} for side in (point.lb, point.ub))
+    return Branch(lb | child.lb, ub | child.ub, child.rows, child.cargo, child.bound)
 
 
 def _hull(children: Sequence[Branch]) -> Branch:

@@ -12,16 +12,17 @@ import numpy as np
 
 from . import _classes
 from ._arrays import Floats
+from ._log import Log
 from ._lowering import lowered
 from ._lp import LinearProgram
 from ._plan import Outcome, Subtree
 from ._rows import Rows
 from ._run import LP_TOLERANCE, TOLERANCE, Run
-from ._scaling import rescaled
-from ._verify import Verifier
+from ._scaling import objective_weight, rescaled
+from ._verify import PSD, Verifier
 from .backends._base import Backend
+from .backends._lazy_pool import LazyPool
 from .backends._nodes import Point
-from .backends._pool import Pool
 from .backends._referee import EVENTS, Referee
 from .callbacks import Handler, Progress
 from .model import Model
@@ -38,10 +39,13 @@ class Job:
     model: Model
     handlers: Sequence[Handler]
     start: Floats | None
-    solve: Callable[..., Result]
+    #: Takes an auxiliary job to its result.
+    solve: Callable[[Job, Backend], Result]
     started: float = 0.0
+    #: When the solve that this job is a part of must end.
+    deadline: float = math.inf
     interrupted: bool = False
-    pool: Pool = field(default_factory=Pool)
+    pool: LazyPool = field(default_factory=LazyPool)
     history: list[Progress] = field(default_factory=list)
     best: Floats | None = None
     nodes: int = 0
@@ -64,7 +68,7 @@ class Job:
 
 
 class Attempt(Run):
-    """With `tight`, the solver's tolerances are as small as it allows."""
+    """With `tight`, the solver's tolerances are as small as it allows. `finer` multiplies the objective."""
 
     def __init__(
         self,
@@ -74,12 +78,13 @@ class Attempt(Run):
         *,
         tight: bool = False,
         units: Floats | None = None,
+        finer: float = 1.0,
     ) -> None:
         model = job.model if units is None else rescaled(job.model, units)
-        super().__init__(model, options, job.started)
+        super().__init__(model, options, job.started, finer * objective_weight(model))
         self.units = units
         self.job, self.backend, self.capabilities, self.tight = job, backend, backend.capabilities, tight
-        self.plan = lowered(model)
+        self.plan = lowered(model, self.weight)
         logical = model.sos or model.indicators or model.semicontinuous.any()
         self.steered = job.steered
         self.alone = len(_classes.present(model)) <= 1 and not (logical or self.steered)
@@ -99,6 +104,16 @@ class Attempt(Run):
         self._nodes_before = 0
         self._unverified = math.inf
         self._next_report, self._reported = 0.0, math.inf
+        #: Which of the user's parameters stopped the solve.
+        self.stopped_by = ""
+        self._solutions = 0
+        self._log = None if backend.log_file is None else Log(backend.log_file)
+        self.absolute_gap = backend.stops.absolute_gap or 0.0
+        if model.sense in backend.stops.cutoff:
+            # A point that equals the cutoff is still wanted.
+            self.least_cutoff = limit = max(self.from_user(backend.stops.cutoff[model.sense]), -1e20)
+            self.ceiling = limit + TOLERANCE * max(1.0, abs(limit))
+        self.deadline = min(self.deadline, job.deadline)
         job.attempt = self
         if job.interrupted:
             self.stopped = Status.INTERRUPTED
@@ -121,7 +136,7 @@ class Attempt(Run):
     def _worst(self, verifier: Verifier, x: Floats) -> float:
         worst = 0.0
         for kind, violation in verifier.violations(x, scale_psd=self.psd_tolerance is None):
-            loose = self.psd_tolerance if kind == "PSD blocks" else None
+            loose = self.psd_tolerance if kind == PSD else None
             if not violation <= (loose or TOLERANCE):
                 self.refusal = f"it violates {kind} by {violation:.1e}"
                 return math.inf
@@ -147,10 +162,11 @@ class Attempt(Run):
 
     def record(self, x: Floats) -> bool:
         value = self.value(x)
-        if not (value < self.incumbent and self.verified(x)):
+        if not (value < min(self.incumbent, self.ceiling) and self.verified(x)):
             return False
         self.incumbent, self.best, self.violation = value, np.array(x), self.measure(x)
         self.job.best = self.answer(x)
+        self._solutions += 1
         self.report()
         return True
 
@@ -169,10 +185,14 @@ class Attempt(Run):
         return lp
 
     def solve_auxiliary(self, model: Model, node_limit: int | None = None, **options: Any) -> Result:
-        own = self.options
-        shared = {"backend": self.backend.name, "threads": own.threads, "seed": own.seed, "env": own.env}
         seconds = min(self.remaining(), options.pop("time_limit", None) or math.inf)
-        result = self.job.solve(model, node_limit=node_limit, time_limit=seconds, **{**shared, **options})
+        handler = Handler()
+        if "lazy" in options:
+            vars(handler)["lazy"] = options.pop("lazy")
+        shared: dict[str, Any] = {"threads": self.options.threads, "seed": self.options.seed}
+        settings = Options(node_limit=node_limit, time_limit=seconds, **shared, **options)
+        job = Job(model, [handler], None, self.job.solve, time.perf_counter())
+        result = self.job.solve(job, self.backend.auxiliary(settings))
         self.remaining()
         return result
 
@@ -213,7 +233,23 @@ class Attempt(Run):
             return abs(math.expm1(bound - incumbent))
         return abs(incumbent - bound) / max(abs(incumbent), 0.01)
 
+    def _obey_stops(self) -> None:
+        stops, sense = self.backend.stops, self.original.sense
+        incumbent = min(self.incumbent, self._unverified)
+        if sense in stops.objective and incumbent <= self.from_user(stops.objective[sense]):
+            self.stopped_by = "the objective"
+        elif (
+            sense in stops.bound and not self.job.subtree and self.bound >= self.from_user(stops.bound[sense])
+        ):
+            self.stopped_by = "the bound"
+        elif self._solutions >= stops.solutions and self.tree != "vendor":
+            self.stopped_by = "the number of solutions"
+        if self.stopped_by:
+            self.stopped = Status.INTERRUPTED
+
     def report(self) -> None:
+        if self.stopped is None:
+            self._obey_stops()
         now, incumbent = time.perf_counter(), min(self.incumbent, self._unverified)
         if now >= self._next_report or incumbent < self._reported:
             self._next_report, self._reported = now + _REPORT_SECONDS, incumbent
@@ -224,7 +260,9 @@ class Attempt(Run):
         history = self.job.history
         if not history or (history[-1].incumbent, history[-1].bound) != (info.incumbent, info.bound):
             history.append(info)
-        answers = [handler.progress(info) for handler in self.job.handlers if handler._wants("progress")]
+        if self._log is not None and self.tree != "vendor":
+            self._log.progress(info)
+        answers = self.referee.progress(info)
         if self.stopped is None and any(isinstance(a, (int, np.bool_)) and a for a in answers):
             self.stopped = Status.INTERRUPTED
 

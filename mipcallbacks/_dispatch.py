@@ -9,6 +9,7 @@ import traceback
 from . import _blas, _classes, _interrupts, backends
 from ._attempt import Job
 from ._driver import drive
+from .backends._base import Backend
 from .errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
 from .options import Options
 from .result import Result
@@ -20,6 +21,12 @@ def execute(job: Job, names: list[str], settings: Options) -> Result:
     limited = _blas.single_threaded if _classes.present(job.model) else contextlib.nullcontext()
     with _interrupts.listening(job.interrupt), limited:
         return _first_that_can(names, job, settings)
+
+
+def auxiliary(job: Job, backend: Backend) -> Result:
+    """Solve a model that another solve needs, on the backend that this one holds."""
+    with _interrupts.listening(job.interrupt):
+        return drive(job, backend)
 
 
 def _first_that_can(names: list[str], job: Job, settings: Options) -> Result:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 import time
@@ -9,7 +10,7 @@ from collections import Counter
 
 import numpy as np
 
-from . import _classes, _scaling
+from . import _big_m, _classes, _scaling
 from ._arrays import Floats
 from ._attempt import Attempt, Job
 from ._plan import Outcome
@@ -17,8 +18,7 @@ from ._run import TOLERANCE, Stop
 from ._search import is_empty, search
 from .backends._base import Backend
 from .callbacks import Progress
-from .errors import UnsupportedError
-from .options import Options
+from .errors import OptionError, UnsupportedError
 from .result import Result, Statistics, Status
 
 _LIMITS = (Status.TIME_LIMIT, Status.NODE_LIMIT, Status.INTERRUPTED)
@@ -27,24 +27,37 @@ _LIMITS = (Status.TIME_LIMIT, Status.NODE_LIMIT, Status.INTERRUPTED)
 def drive(job: Job, backend: Backend) -> Result:
     """Solve as asked; failing that with tight tolerances; failing that on the outer tree.
 
-    A badly scaled model goes through this in better units first, and then in its own.
+    A badly scaled model goes through this in better units first, and then in its own. An optimum too small
+    for the solver's tolerances is sought again with the objective magnified.
     """
-    asked, better = backend.options, _scaling.units(job.model)
+    units = _scaling.units(job.model)
+    result = _retried(job, backend, units, 1.0)
+    if result.status is Status.OPTIMAL and result.x is not None and job.split is None:
+        finer = _scaling.magnification(job.model, units, result.x)
+        if finer > 1:
+            again = _retried(job, backend, units, finer)
+            if again.status is Status.OPTIMAL or again.objective != result.objective or job.interrupted:
+                return _combined(result, again)
+    return result
+
+
+def _retried(job: Job, backend: Backend, better: Floats | None, finer: float) -> Result:
+    asked = backend.options
     careful = dataclasses.replace(
         asked, tree="outer", method="paper" if asked.method == "paper" else "callbacks"
     )
-    result = _attempt(job, backend, asked, better, tight=False)
+    result = _attempt(Attempt(job, backend, asked, units=better, finer=finer))
     # Subtrees are stated in the units of the search that made them.
     fixed = better is None or job.split is not None or job.subtree is not None
-    for units in [better] if fixed else [better, None]:
+    for units in [] if finer > 1 else [better] if fixed else [better, None]:
         for options in (asked, careful):
             if result.status is not Status.NUMERICAL_ERROR:
                 return result
             if options is asked and (result.statistics.tree == "outer" or math.isinf(result.bound)):
                 continue  # tolerances alone will not help
             try:
-                result = _combined(result, _attempt(job, backend, options, units, tight=True))
-            except UnsupportedError as error:
+                result = _combined(result, _attempt(Attempt(job, backend, options, tight=True, units=units)))
+            except (UnsupportedError, OptionError) as error:
                 return dataclasses.replace(result, message=f"{result.message}; {error}")
     return result
 
@@ -61,8 +74,8 @@ def _combined(first: Result, second: Result) -> Result:
     return dataclasses.replace(second, statistics=statistics)
 
 
-def _attempt(job: Job, backend: Backend, options: Options, units: Floats | None, *, tight: bool) -> Result:
-    run = Attempt(job, backend, options, tight=tight, units=units)
+def _attempt(run: Attempt) -> Result:
+    job = run.job
     try:
         try:
             outcome = _outcome(run)
@@ -95,6 +108,7 @@ def _outcome(run: Attempt) -> Outcome:
     _classes.state(run, plan)
     run.confine()
     if not is_empty(plan.model):
+        _big_m.tighten(plan.model)
         _classes.prepare(run, plan)
     if is_empty(plan.model):
         run.raise_bound(math.inf)
@@ -115,42 +129,33 @@ def _status(run: Attempt, outcome: Outcome, bound: float) -> tuple[Status, str]:
         noise = TOLERANCE * (1.0 if run.logarithmic else max(1.0, abs(run.incumbent)))
         if run.gap(run.incumbent, bound) <= run.options.gap or run.incumbent - bound <= noise:
             return Status.OPTIMAL, ""
+        if abs(run.to_user(run.incumbent) - run.to_user(bound)) <= run.absolute_gap:
+            return Status.OPTIMAL, "within the gap that params set"
     elif bound == math.inf:
         return Status.INFEASIBLE, ""
+    elif bound >= run.least_cutoff:
+        # For a subtree that is a complete answer.
+        status = Status.INTERRUPTED if run.job.subtree is None else Status.INFEASIBLE
+        return status, "no point is as good as the cutoff that params set"
+    if run.stopped_by:
+        return Status.INTERRUPTED, f"{run.stopped_by} reached the limit that params set"
     if outcome.status in _LIMITS:
         by_params = outcome.status is Status.INTERRUPTED and run.stopped is None
         return outcome.status, outcome.message if by_params else ""
     if run.stopped in _LIMITS:
         return run.stopped, ""  # type: ignore[return-value]
-    if outcome.status is Status.OPTIMAL and _stopped_by_params(run, outcome):
-        return Status.OPTIMAL, "within the gap that params set"
-    if outcome.status is Status.NUMERICAL_ERROR or run.referee.trouble:
-        return Status.NUMERICAL_ERROR, run.referee.trouble or outcome.message
+    why = run.referee.trouble or (outcome.message if outcome.status is Status.NUMERICAL_ERROR else "")
     if run.refusal:
-        return Status.NUMERICAL_ERROR, f"the solver's best point fails verification: {run.refusal}"
-    return (
-        Status.NUMERICAL_ERROR,
-        outcome.message or "the search ended with a gap between the bound and any verified point",
-    )
-
-
-def _stopped_by_params(run: Attempt, outcome: Outcome) -> bool:
-    """Whether the solver's point is good, and it stopped at a gap that the user gave in its own terms."""
-    if (
-        outcome.x is None
-        or run.referee.trouble
-        or not any("gap" in str(key).lower() for key in run.options.params)
-    ):
-        return False
-    return run.best is not None and run.incumbent <= run.value(outcome.x) + TOLERANCE * max(
-        1, abs(run.incumbent)
-    )
+        why = f"{why or 'a point of the solver fails verification'}: {run.refusal}"
+    gap = "the search ended with a gap between the bound and any verified point"
+    return Status.NUMERICAL_ERROR, why or outcome.message or gap
 
 
 def _result(run: Attempt, outcome: Outcome) -> Result:
     job = run.job
     if outcome.x is not None and run.tree != "vendor" and outcome.status is not Status.UNBOUNDED:
-        run.offer(outcome.x)
+        with contextlib.suppress(Stop):  # too late to ask the user's callbacks
+            run.offer(outcome.x)
     bound = min(max(outcome.bound, run.bound), run.least_cutoff, run.incumbent)
     status, message = _status(run, outcome, bound)
     x, value, violation = run.best, run.incumbent, run.violation

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 from .callbacks import Handler, Progress
@@ -16,12 +17,14 @@ def describe(info: Progress) -> str:
 
 
 class Log(Handler):
-    """Prints a line for each new incumbent, and one a second."""
+    """Prints a line for each new incumbent, and one a second; to the end of the file `path` if given."""
 
-    def __init__(self) -> None:
+    def __init__(self, path: str | None = None) -> None:
+        self.path = path
         self._last = Progress(-1.0, 0, None, -math.inf, math.inf)
 
     def progress(self, info: Progress) -> None:
         if info.incumbent != self._last.incumbent or info.time >= self._last.time + 1:
             self._last = info
-            print(describe(info), flush=True)
+            with open(self.path, "a") if self.path else contextlib.nullcontext() as file:
+                print(describe(info), file=file, flush=True)

@@ -18,14 +18,13 @@ from .model import Model
 _LARGEST_SWITCHED_BOUND = 1e4
 
 
-def lowered(original: Model) -> Plan:
-    """A minimising plan without semi-continuous variables or rank conditions."""
+def lowered(original: Model, weight: float) -> Plan:
+    """A plan that minimises `weight` times the objective, without semi-continuous variables or rank conditions."""
     model = original.copy()
     model.names = model.row_names = model.start = None
-    if model.sense == "max":
-        model.sense, model.c, model.offset = "min", -model.c, -model.offset
-        if model.quadratic_objective is not None:
-            model.quadratic_objective = -model.quadratic_objective
+    model.sense, model.c, model.offset = "min", weight * model.c, weight * model.offset
+    if (terms := model.quadratic_objective) is not None:
+        model.quadratic_objective = dataclasses.replace(terms, values=weight * terms.values)
     plan = Plan(model)
     if model.semicontinuous.any():
         _switch(plan)

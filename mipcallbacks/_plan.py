@@ -6,6 +6,7 @@ or leaves those that the backend should get in its own terms, and adds variables
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
@@ -29,6 +30,8 @@ class Capabilities:
     nonconvex: bool
     #: It takes `Plan.logarithms`.
     logarithms: bool
+    #: With integers, it loses optima if a quadratic objective can exceed this within the bounds it derives.
+    quadratic_range: float = math.inf
 
 
 @dataclass

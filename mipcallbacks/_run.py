@@ -69,7 +69,7 @@ class Run(abc.ABC):
     plan: Plan
     units: Floats | None = None
 
-    def __init__(self, original: Model, options: Options, started: float) -> None:
+    def __init__(self, original: Model, options: Options, started: float, weight: float) -> None:
         self.original, self.options, self.started = original, options, started
         self.method = options.method
         self.route = "callbacks" if options.method == "auto" else options.method
@@ -87,7 +87,11 @@ class Run(abc.ABC):
         self.counts: Counter[str] = Counter()
         self.psd_tolerance: float | None = None
         self.finish: list[Callable[[Result, Model], Result]] = []
-        self.sign = 1.0 if original.sense == "min" else -1.0
+        #: The plan's objective is the user's times this power of two, which is negative under "max".
+        self.weight = weight if original.sense == "min" else -weight
+        #: The user has no interest in points from this value on, or in gains below `absolute_gap`, which is
+        #: in the user's objective.
+        self.ceiling, self.absolute_gap = math.inf, 0.0
         #: The plan's objective is the logarithm of the user's.
         self.logarithmic = bool(original.factors)
 
@@ -107,18 +111,23 @@ class Run(abc.ABC):
     @property
     def cutoff(self) -> float:
         """A node whose bound reaches this may be pruned: it cannot beat the incumbent by the gap."""
-        self.least_cutoff = self.threshold
-        return self.least_cutoff
+        threshold = self.threshold
+        self.least_cutoff = min(self.least_cutoff, threshold)
+        return threshold
 
     @property
     def threshold(self) -> float:
         """`cutoff` for code that accounts for the bounds of what it prunes."""
         if self.incumbent == math.inf:
-            return math.inf
+            return self.ceiling
         # A little inside the gap, so that rounding cannot push the reported one over it.
         gap = 0.9 * self.options.gap
         allowed = math.log1p(gap) if self.logarithmic else gap * max(abs(self.incumbent), 0.01)
-        return self.incumbent - max(allowed, 1e-9 * max(1.0, abs(self.incumbent)))
+        threshold = self.incumbent - max(allowed, 1e-9 * max(1.0, abs(self.incumbent)))
+        if self.absolute_gap:
+            better = self.to_user(self.incumbent) - math.copysign(0.9 * self.absolute_gap, self.weight)
+            return min(threshold, self.from_user(better))
+        return threshold
 
     def raise_bound(self, bound: float) -> None:
         """Record a proven bound; inf proves that nothing beats the incumbent, or infeasibility.
@@ -133,13 +142,13 @@ class Run(abc.ABC):
         """A value of the plan's objective in the user's."""
         if self.logarithmic:
             return math.exp(value) if value < 709 else math.inf
-        return self.sign * value
+        return value / self.weight
 
     def from_user(self, value: float) -> float:
         """The inverse of `to_user`."""
         if self.logarithmic:
             return math.log(value) if value > 0 else -math.inf
-        return self.sign * value
+        return self.weight * value
 
     def in_user_units(self, x: Floats) -> Floats:
         """The user's part of a point, a bound or a direction, as the user sees it."""
@@ -186,7 +195,10 @@ class Run(abc.ABC):
 
     @abc.abstractmethod
     def solve_auxiliary(self, model: Model, node_limit: int | None = None, **options: Any) -> Result:
-        """Solve another model with `mc.solve` on this backend, within this solve's time and threads."""
+        """Solve another model on this backend, within this solve's time and threads.
+
+        `options` are ``method``, ``gap``, ``time_limit`` and ``lazy``, as for `mc.solve`.
+        """
 
     @abc.abstractmethod
     def report(self) -> None:

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from . import _big_m
 from ._arrays import Floats
 from ._attempt import Attempt
 from ._lp import LpStatus
@@ -17,7 +18,7 @@ from .backends._base import Task, vendor_form
 from .backends._crown import Crown
 from .backends._logic import Logic
 from .backends._tree import Tree, is_unbounded
-from .errors import UnsupportedError
+from .errors import LicenceError, UnsupportedError
 from .model import Model
 from .result import Status
 
@@ -28,6 +29,7 @@ def search(run: Attempt) -> Outcome:
     """The outcome of the plan's search. UNBOUNDED is then proven, as far as callbacks allow."""
     plan, model, referee = run.plan, run.plan.model, run.referee
     if plan.search is not None:
+        run.backend.leave_search_to_us()
         run.begin_search("outer")
         return plan.search()
     referee.builtin = list(plan.handlers)
@@ -42,11 +44,19 @@ def search(run: Attempt) -> Outcome:
                 "use method='callbacks'"
             )
     elif outer or ((steered or Logic(model).needed) and is_unbounded(run, plan.rows(), model)):
+        if outer and run.job.subtree is None:
+            run.backend.leave_search_to_us()
         found = _outer(run, scout=not outer)
         if isinstance(found, Outcome):
             return found
         plan.add_rows(found)
-    outcome = _vendor(run, model)
+    switched = _big_m.with_indicators(model, _big_m.SUSPECT if run.tight else _big_m.HARMFUL)
+    try:
+        outcome = _vendor(run, switched)
+    except LicenceError:
+        if switched is model or run.nodes:
+            raise
+        outcome = _vendor(run, model)  # the user's own rows may still fit
     if outcome.status is Status.UNBOUNDED:
         return _settle(run, steered)
     return outcome
@@ -77,7 +87,7 @@ def _start(run: Attempt) -> Floats | None:
 
 def _nodes_left(run: Attempt) -> int | None:
     limit = run.options.node_limit
-    return None if limit is None else max(limit - run.job.nodes - run.nodes, 0)
+    return None if limit is None or limit >= 2**63 else max(int(limit) - run.job.nodes - run.nodes, 0)
 
 
 def _outer(run: Attempt, *, scout: bool) -> Outcome | Rows:
@@ -102,23 +112,26 @@ def _vendor(run: Attempt, model: Model) -> Outcome:
     if start is not None:
         start = np.append(start, np.full(form.num_variables - len(start), np.nan))
     feasibility = tuning.feasibility or (LP_TOLERANCE if judged and not model.integer.all() else None)
+    absolute = run.backend.stops.absolute_gap
+    absolute = 0.01 * gap if absolute is None else 0.9 * abs(run.weight) * min(absolute, 1e20)
     task = Task(
         model=form,
         logarithms=run.plan.logarithms,
         tuning=tuning,
         relative_gap=0.0 if run.logarithmic else gap,
-        absolute_gap=math.log1p(gap) if run.logarithmic else 0.01 * gap,
+        absolute_gap=math.log1p(gap) if run.logarithmic else absolute,
         feasibility=run.lp_tolerance if run.tight else feasibility,
         # Just above the incumbent, so that the solver still takes that as its start.
-        cutoff=run.incumbent + 1e-6 * max(1.0, abs(run.incumbent)),
+        cutoff=min(run.incumbent + 1e-6 * max(1.0, abs(run.incumbent)), run.ceiling),
         start=None if start is None or np.isnan(start).all() else start,
         node_limit=_nodes_left(run),
+        weight=run.weight,
     )
     run.begin_search("vendor")
     outcome = run.backend.search(task, referee)
     referee.rethrow()
-    if outcome.x is not None and not judged:
-        _adopt(run, outcome.x[: model.num_variables])
+    if outcome.x is not None and (not judged or (run.refusal and not referee.halted)):
+        _adopt(run, outcome.x[: run.plan.model.num_variables])
     if referee.halted:
         raise Stop(run.stopped or Status.INTERRUPTED)
     return dataclasses.replace(outcome, bound=min(outcome.bound, task.cutoff, referee.floor))

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import _classes, backends
 from ._attempt import Job
-from ._dispatch import execute
+from ._dispatch import auxiliary, execute
 from ._log import Log
 from ._subtrees import spread
 from .callbacks import Child, Cuts, Handler, Node, Progress
@@ -116,7 +116,7 @@ def solve(
     watch = Watch(source if users else None)
     if model is source and users:
         model = watch.before
-    job = Job(model, list(map(watch.around, users)), _start(model, start), solve)
+    job = Job(model, list(map(watch.around, users)), _start(model, start), auxiliary)
     if verbose:
         job.handlers = [*job.handlers, Log()]
     names = _backends(backend, job, env)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ._printable import printable
+
 
 class Error(Exception):
     """Base class of every error raised by mipcallbacks."""
@@ -24,7 +26,7 @@ class FormatError(Error, ValueError):
 
     def __str__(self) -> str:
         place = ":".join(str(part) for part in (self.path, self.line) if part is not None)
-        return f"{place}: {self.cause}" if place else self.cause
+        return printable(f"{place}: {self.cause}" if place else self.cause)
 
 
 class CallbackError(Error, ValueError):

@@ -26,6 +26,7 @@ from ._parts import (
     QuadraticRow,
     Sos,
 )
+from ._printable import printable
 from .errors import ModelError
 
 inf = math.inf
@@ -287,7 +288,7 @@ class Model:
     def __repr__(self) -> str:
         counts = {"variables": self.num_variables, "integer": int(self.integer.sum()), "rows": self.num_rows}
         listed = ", ".join(f"{label}: {k}" for label, k in (counts | self._features()).items() if k)
-        return f"<Model {self.name + ' ' if self.name else ''}({self.sense}) {listed}>"
+        return f"<Model {printable(self.name) + ' ' if self.name else ''}({self.sense}) {listed}>"
 
     def _features(self) -> dict[str, int]:
         """What the model holds beyond a MILP, counted, in the words that messages use."""

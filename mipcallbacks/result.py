@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _interrupts, _lookup, _plots
 from ._arrays import Floats
+from ._printable import printable
 from .callbacks import Progress
 from .errors import Error
 
@@ -153,7 +154,7 @@ class Result:
         return [(label, text) for label, text in lines if text]
 
     def __str__(self) -> str:
-        return "\n".join(f"{label:<10} {text}" for label, text in self._summary())
+        return "\n".join(f"{label:<10} {printable(text)}" for label, text in self._summary())
 
     def _repr_html_(self) -> str:
         values = [(name, f"{value:.8g}") for name, value in self.values.items() if value]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import re
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
@@ -41,6 +42,11 @@ _CONNECTION = (
     "licenseid",
     "username",
 )
+
+
+def plain(parameter: object) -> str:
+    """A parameter's name, whichever way it was spelled."""
+    return re.sub(r"^cpxparam_|^parameters\.|[._/]", "", str(parameter).lower())
 
 
 def is_connection(parameter: object) -> bool:

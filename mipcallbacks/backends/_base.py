@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import abc
+import copy
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -19,6 +21,8 @@ from .._run import Run
 from ..errors import LicenceError
 from ..model import Model
 from ..options import Options
+from . import plain
+from ._params import account_for, translated
 
 if TYPE_CHECKING:
     from ._referee import Referee
@@ -41,16 +45,63 @@ class Task:
     cutoff: float
     start: Floats | None
     node_limit: int | None
+    #: What the user's objective was multiplied by.
+    weight: float
 
 
 class Backend(abc.ABC):
-    """One solver, held for the length of one solve. The constructor checks ``options.params``."""
+    """One solver, held for the length of one solve. The constructor checks ``options.params``.
+
+    Attributes
+    ----------
+    options, stops
+        The arguments of the solve, and what the user's parameters add to them.
+    params
+        The parameters that the solver's own search gets as they are.
+    """
 
     name: ClassVar[str]
     capabilities: ClassVar[Capabilities]
+    #: What parameters mean in the terms of `translated`, by their `plain` names. The solver also gets those
+    #: that mean "solutions", or "log" or "output" if it writes a file, and "distance" in its own objective.
+    meanings: ClassVar[Mapping[str, str]]
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, options: Options, params: Mapping[str, Any] | None = None) -> None:
+        self._take(options, options.params if params is None else params)
+
+    def _take(self, options: Options, params: Mapping[str, Any]) -> None:
+        self.params: dict[str, Any] = {}
+        self.log_file: str | None = None
+        ours = {}
+        for name, value in params.items():
+            meaning = self._meaning(name)
+            if meaning in ("", "solutions", "threads", "log", "output", "distance"):
+                self.params[name] = value.item() if isinstance(value, np.generic) else value
+            if meaning not in ("", "log", "output", "distance"):
+                ours[name] = meaning, value
+            if meaning == "log" and value:
+                self.log_file = self.params[name] = str(value)
+        self.options, self.stops = translated(options, ours)
+
+    def _meaning(self, name: str) -> str:
+        return self.meanings.get(plain(name), "")
+
+    def params_for(self, task: Task) -> dict[str, Any]:
+        """`params`, with differences of objective values in the task's objective."""
+        return {
+            name: value * abs(task.weight) if self._meaning(name) == "distance" else value
+            for name, value in self.params.items()
+        }
+
+    def leave_search_to_us(self) -> None:
+        """Say what becomes of the parameters that only the solver's own search reads."""
+        account_for([str(name) for name in self.params if self._meaning(name) in ("", "distance")], self.name)
+
+    def auxiliary(self, options: Options) -> Backend:
+        """The same solver and licence for another model, free of the user's parameters. It needs no closing."""
+        twin = copy.copy(self)
+        twin._take(options, {})
+        return twin
 
     @abc.abstractmethod
     def version(self) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import cplex
@@ -44,13 +44,26 @@ _CUT_FAMILIES = (
 
 class Cplex(Backend):
     name = "cplex"
-    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False)
+    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False, quadratic_range=1e9)
+    meanings = {
+        "timelimit": "time_limit",
+        "threads": "threads",
+        "miplimitsnodes": "node_limit",
+        "miplimitssolutions": "solutions",
+        "miplimitslowerobjstop": "objective:min",
+        "miplimitsupperobjstop": "objective:max",
+        "miptolerancesuppercutoff": "cutoff:min",
+        "miptoleranceslowercutoff": "cutoff:max",
+        **dict.fromkeys(("miptolerancesmipgap", "miptolerancesrelobjdifference"), "gap"),
+        **dict.fromkeys(("miptolerancesabsmipgap", "miptolerancesobjdifference"), "absolute_gap"),
+        **dict.fromkeys(("mippoolabsgap", "mippolishafterabsmipgap"), "distance"),
+    }
 
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         if options.params:
             with self._model() as solver:
-                self._apply(solver)
+                _apply(solver, options.params)
 
     def version(self) -> str:
         return str(cplex.__version__)
@@ -121,21 +134,22 @@ class Cplex(Backend):
         for name, value in settings.items():
             if value is not None:
                 _parameter(solver, name).set(value)
-        self._apply(solver)
+        _apply(solver, self.params_for(task))
         if options.verbose:
             for stream in (solver.set_log_stream, solver.set_results_stream, solver.set_warning_stream):
                 stream(sys.stdout)
 
-    def _apply(self, solver: cplex.Cplex) -> None:
-        for name, value in self.options.params.items():
-            try:
-                _parameter(solver, str(name)).set(value)
-            except AttributeError:
-                raise OptionError(
-                    f"params: CPLEX has no parameter {name!r}; names are paths such as 'mip.strategy.search'"
-                ) from None
-            except (CplexError, TypeError, ValueError) as error:
-                raise OptionError(f"params: CPLEX refuses {name} = {value!r}: {error}") from None
+
+def _apply(solver: cplex.Cplex, params: Mapping[str, Any]) -> None:
+    for name, value in params.items():
+        try:
+            _parameter(solver, str(name)).set(value.item() if isinstance(value, np.generic) else value)
+        except AttributeError:
+            raise OptionError(
+                f"params: CPLEX has no parameter {name!r}; names are paths such as 'mip.strategy.search'"
+            ) from None
+        except (CplexError, TypeError, ValueError, OverflowError) as error:
+            raise OptionError(f"params: CPLEX refuses {name} = {value!r}: {error}") from None
 
 
 def _parameter(solver: cplex.Cplex, name: str) -> Any:

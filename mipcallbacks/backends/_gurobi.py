@@ -20,7 +20,7 @@ from .._run import Run
 from ..errors import BackendError, LicenceError, OptionError
 from ..options import Options
 from ..result import Status
-from . import is_connection
+from . import is_connection, plain
 from ._base import Backend, Task, sides
 from ._gurobi_guard import Guard
 from ._gurobi_lp import SENSES, GurobiLp, add_rows
@@ -40,22 +40,52 @@ _STATUSES = {
     GRB.SUBOPTIMAL: Status.NUMERICAL_ERROR,
 }
 
+#: What a user's environment may hold that belongs to their solve alone, with the defaults.
+_INHERITED = {
+    **dict.fromkeys(("Cutoff", "BestBdStop", "PoolGapAbs"), math.inf),
+    **dict.fromkeys(("TimeLimit", "NodeLimit", "WorkLimit", "IterationLimit"), math.inf),
+    "BestObjStop": -math.inf,
+    "MIPGap": 1e-4,
+    "MIPGapAbs": 1e-10,
+    "SolutionLimit": GRB.MAXINT,
+}
+
 
 class Gurobi(Backend):
     name = "gurobi"
     capabilities = Capabilities(branching=False, nonconvex=True, logarithms=True)
+    meanings = {
+        "timelimit": "time_limit",
+        "nodelimit": "node_limit",
+        "threads": "threads",
+        "mipgap": "gap",
+        "mipgapabs": "absolute_gap",
+        "poolgapabs": "distance",
+        "cutoff": "cutoff",
+        "bestobjstop": "objective",
+        "bestbdstop": "bound",
+        "solutionlimit": "solutions",
+        "logfile": "log",
+        **dict.fromkeys(("outputflag", "logtoconsole"), "output"),
+    }
 
     def __init__(self, options: Options) -> None:
-        super().__init__(options)
         known = {name.lower() for name in dir(GRB.Param)}
         for key in options.params:
             name = str(key).lower().replace("_", "")
             if name not in known and not name.startswith("guro"):
                 raise OptionError(f"params: Gurobi has no parameter {key!r}")
         connection = {key: value for key, value in options.params.items() if is_connection(key)}
-        self._params = {key: value for key, value in options.params.items() if key not in connection}
         if options.env is not None and not isinstance(options.env, gp.Env):
             raise OptionError(f"env must be a gurobipy.Env, not {type(options.env).__name__}")
+        self._inherited = {} if options.env is None else _inherited(options.env)
+        given = {key: value for key, value in options.params.items() if key not in connection}
+        overridden = {plain(key) for key in given} | ({"mipgap"} if options.gap != Options.gap else set())
+        overridden |= {
+            plain(key) for key in ("time_limit", "node_limit") if getattr(options, key) is not None
+        }
+        kept = {key: value for key, value in self._inherited.items() if plain(key) not in overridden}
+        super().__init__(options, kept | given)
         self._env: Any = options.env
         if self._env is None:
             try:
@@ -85,6 +115,8 @@ class Gurobi(Backend):
         """An empty, silent model."""
         model = gp.Model(env=self._env)
         model.setParam("OutputFlag", 0)
+        for name in self._inherited:
+            model.setParam(name, _INHERITED.get(name, ""))
         return model
 
     def lp(self, c: Floats, lb: Floats, ub: Floats, run: Run) -> LinearProgram:
@@ -140,13 +172,27 @@ class Gurobi(Backend):
         for name, value in settings.items():
             if value is not None:
                 solver.setParam(name, value)
-        for name, value in self._params.items():
+        if self.log_file is not None:
+            solver.setParam("LogToConsole", int(options.verbose))
+        params = self.params_for(task)
+        for name, value in params.items():
             try:
                 solver.setParam(name, value)
             except (gp.GurobiError, TypeError, ValueError) as error:
                 raise OptionError(f"params: Gurobi refuses {name} = {value!r}: {error}") from None
-        if options.verbose:
+        if options.verbose or (self.log_file is not None and "outputflag" not in map(plain, params)):
             solver.setParam("OutputFlag", 1)
+
+
+def _inherited(env: gp.Env) -> dict[str, Any]:
+    """The limits and the log file that a user has set on an environment."""
+    try:
+        with gp.Model(env=env) as model:
+            found = {name: model.getParamInfo(name)[2] for name in (*_INHERITED, "OutputFlag", "LogFile")}
+    except gp.GurobiError as error:
+        raise BackendError(f"Gurobi cannot use env: {error}") from None
+    log = {"LogFile": found["LogFile"]} if found["OutputFlag"] and found["LogFile"] else {}
+    return {name: found[name] for name, default in _INHERITED.items() if found[name] != default} | log
 
 
 def _takes_cuts(task: Task) -> bool:

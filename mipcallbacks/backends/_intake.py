@@ -29,6 +29,8 @@ class Branch:
     rows: Rows | None = None
     cargo: Any = None
     bound: float = -math.inf
+    #: The variables that a user's child bounds, whether or not that tightens the node.
+    named: tuple[int, ...] = ()
 
 
 def batches(returned: Any, model: Model, source: str, kind: str, *, trusted: bool) -> list[Rows]:
@@ -91,16 +93,24 @@ def _checked(rows: Rows, model: Model) -> Rows:
     return rows.merged() if (keys[1:] == keys[:-1]).any() else rows
 
 
-def violated(rows: Rows, x: Floats, relative: float = 1e-9) -> Bools:
-    """The rows that `x` violates by enough for a solver to see; `relative` applies to the row's limit."""
-    activity = rows.activity(x)
+def violated(rows: Rows, x: Floats, integer: Bools, relative: float = 1e-9) -> Bools:
+    """The rows that `x` violates by enough for a solver to see.
+
+    `relative` applies to the continuous terms alone: integers are exact, so a big-M forgives nothing.
+    """
+    terms = rows.values * x[rows.indices]
+    activity = rows.reduce(np.add, terms)
     excess = np.maximum(rows.lb - activity, activity - rows.ub)
     which = excess > 0
     if which.any():
-        largest = rows.largest()
-        which = excess > TOLERANCE * np.where(largest > 0, np.minimum(largest, 1), 1) + relative * abs(
-            activity
-        )
+        largest, loose = rows.largest(), ~integer[rows.indices]
+        floor, sizes = np.where(largest > 0, np.minimum(largest, 1), 1), np.abs(terms)
+        allowed = 1e-15 * rows.reduce(np.add, sizes)
+        if loose.any():
+            own = rows.reduce(np.maximum, np.abs(rows.values) * loose)
+            floor = np.where(own > 0, np.clip(own, 1e-3 * floor, floor), floor)
+            allowed += relative * np.abs(rows.reduce(np.add, terms * loose))
+        which = excess > TOLERANCE * floor + allowed
     return which
 
 
@@ -146,7 +156,7 @@ def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: 
                 if not isinstance(bound, numbers.Real) or math.isnan(bound):
                     raise CallbackError(f"{source} returned a bad child: its bound is {bound!r:.60}")
                 bound = node.run.from_user(bound)
-            found.append(Branch(lb, ub, rows, child.data, float(bound)))
+            found.append(Branch(lb, ub, rows, child.data, float(bound), () if trusted else (*lower, *upper)))
     return found
 
 

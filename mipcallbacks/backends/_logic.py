@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from .._parts import Indicator, Sos
 from .._rows import Rows
 from ..callbacks import Child, Handler, Node
@@ -20,6 +20,7 @@ class Logic(Handler):
 
     def __init__(self, model: Model) -> None:
         self.sets, self.indicators, self.pairs = model.sos, model.indicators, model.complementarities
+        self.integer = model.integer
         self.needed = bool(self.sets or self.indicators or len(self.pairs))
 
     def feasible(self, node: Node) -> bool:
@@ -44,7 +45,8 @@ class Logic(Handler):
             if children:
                 return children
         for indicator in self.indicators:
-            if abs(node.x[indicator.binary] - indicator.value) < 1e-5 and _broken(indicator, node.x, ray):
+            active = abs(node.x[indicator.binary] - indicator.value) < 1e-5
+            if active and _broken(indicator, node.x, ray, self.integer):
                 j, on, linear = indicator.binary, float(indicator.value), indicator.linear
                 row = Rows.gather(
                     linear.indices, linear.values[None], indicator.lb, indicator.ub, kind="indicator"
@@ -64,10 +66,11 @@ def _split_set(members: Sos, sizes: Floats) -> list[Child] | None:
     return [Child(zero, zero) for zero in zeros]
 
 
-def _broken(indicator: Indicator, x: Floats, ray: Floats | None) -> bool:
+def _broken(indicator: Indicator, x: Floats, ray: Floats | None, integer: Bools) -> bool:
     linear = indicator.linear
     largest = np.abs(linear.values).max(initial=0)
-    scale = max(min(1.0, largest), np.abs(linear.values * x[linear.indices]).max(initial=0))
+    loose = np.abs(linear.values) * ~integer[linear.indices]
+    scale = max(min(1.0, loose.max(initial=0) or largest), np.abs(loose * x[linear.indices]).max(initial=0))
     value = linear(x)
     if max(indicator.lb - value, value - indicator.ub) > 5 * ZERO * scale:
         return True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from .._rows import Rows
 from ._intake import violated
 
@@ -36,8 +36,10 @@ class Pool:
             rows = Rows.stack([self.batches.pop(), rows])
         self.batches.append(rows)
 
-    def violated(self, x: Floats, relative: float = 1e-9, units: Floats | None = None) -> list[Rows]:
+    def violated(
+        self, x: Floats, integer: Bools, relative: float = 1e-9, units: Floats | None = None
+    ) -> list[Rows]:
         """The rows that `x` violates, where both are in `units`."""
         batches = (rows.in_units(units) for rows in self.batches)
-        masks = [(rows, violated(rows, x, relative)) for rows in batches]
+        masks = [(rows, violated(rows, x, integer, relative)) for rows in batches]
         return [rows.select(mask) for rows, mask in masks if mask.any()]

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Bools, Floats
 from .._rows import Rows, cleaned
 from .._run import TOLERANCE, Run, Stop
 from ..callbacks import Child, Handler, Node, Progress
@@ -84,6 +84,11 @@ class Referee:
         self._next_poll = 0.0
         self._posted: Floats | None = None
         self._posted_value = math.inf
+
+    @property
+    def integer(self) -> Bools:
+        """The integer variables of the plan."""
+        return self.run.plan.model.integer
 
     def wants(self, *events: str) -> bool:
         """Whether any handler wants one of the events."""
@@ -207,23 +212,33 @@ class Referee:
     def cut_off(self, x: Floats, relative: float = 1e-9) -> bool:
         """Whether `x` violates a lazy cut that the users have returned, and that holds where it lies."""
         with self.pool.lock:
-            return bool(self.pool.violated(x, relative, self.run.units)) or self._cut_off_locally(x, relative)
+            return bool(
+                self.pool.violated(x, self.integer, relative, self.run.units)
+            ) or self._cut_off_locally(x, relative)
 
     def _cut_off_locally(self, x: Floats, relative: float = 1e-9) -> bool:
         if not self.pool.has_local:
             return False
         own = self.run.in_user_units(x)
-        return any(pool.violated(x, relative, self.run.units) for pool in self.pool.around(own, own))
+        return any(
+            pool.violated(x, self.integer, relative, self.run.units) for pool in self.pool.around(own, own)
+        )
 
     def _recalled(self, node: Point) -> list[Rows]:
         """The users' earlier lazy cuts that hold in all of the node, and that its point violates."""
         run, x = self.run, node.x
-        found = self.pool.violated(x, 1e-9, run.units)
+        found = self.pool.violated(x, self.integer, 1e-9, run.units)
         if self.pool.has_local:
             for pool in self.pool.around(run.in_user_units(node.lb), run.in_user_units(node.ub)):
-                found += [replace(rows, local=True) for rows in pool.violated(x, 1e-9, run.units)]
+                found += [
+                    replace(rows, local=True) for rows in pool.violated(x, self.integer, 1e-9, run.units)
+                ]
         if self.on_rows and node.in_tree:
-            found += [rows.select(mask) for rows in node.kept if (mask := _intake.violated(rows, x)).any()]
+            found += [
+                rows.select(mask)
+                for rows in node.kept
+                if (mask := _intake.violated(rows, x, self.integer)).any()
+            ]
         return self._ready(found, node)
 
     def _remember(self, rows: Rows, node: Point, view: Node) -> None:
@@ -264,7 +279,7 @@ class Referee:
             return verdict
         if verdict.cuts:
             earlier = previous.cuts if previous else ()
-            ignored = earlier and all(_intake.violated(rows, node.x).all() for rows in earlier)
+            ignored = earlier and all(_intake.violated(rows, node.x, self.integer).all() for rows in earlier)
             if not previous or not ignored:
                 return verdict
             if previous.repeats == 0:
@@ -313,7 +328,7 @@ class Referee:
                 if user and event == "lazy":
                     self._remember(rows, node, view)
                 rows = rows.in_units(self.run.units) if user else rows
-                mask = _intake.violated(rows, node.x, relative)
+                mask = _intake.violated(rows, node.x, self.integer, relative)
                 if mask.any():
                     found.append(rows if mask.all() else rows.select(mask))
                     self.run.cuts[rows.kind] += len(found[-1])

@@ -49,7 +49,7 @@ class Relaxation:
         self.lp = run.lp(model.c, conditioned(run.plan.rows()), model.lb, model.ub)
         self._base = len(self.lp.rows)
         self._cuts: list[_Row] = []
-        self._reserve = Pool()
+        self._reserve, self._integer = Pool(), model.integer
         self._current: Snapshot | None = None
 
     def add(self, batches: Sequence[Rows], *, binding: bool = False) -> None:
@@ -66,7 +66,7 @@ class Relaxation:
 
     def recall(self, x: Floats) -> list[Rows]:
         """Retired global cuts that `x` violates."""
-        return self._reserve.violated(x, 1e-6)
+        return self._reserve.violated(x, self._integer, 1e-6)
 
     def global_cuts(self) -> Rows:
         """The cuts in the LP that hold everywhere."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Callable
 from typing import Any
@@ -42,14 +41,23 @@ _STATUSES = {
 class Scip(Backend):
     name = "scip"
     capabilities = Capabilities(branching=True, nonconvex=True, logarithms=True)
+    meanings = {
+        "limitstime": "time_limit",
+        "limitsgap": "gap of the smaller",
+        "limitsabsgap": "absolute_gap",
+        "limitsdual": "bound",
+        **dict.fromkeys(("limitsprimal", "limitsobjectivestop"), "objective"),
+        **dict.fromkeys(("limitsnodes", "limitstotalnodes"), "node_limit"),
+        **dict.fromkeys(("limitssolutions", "limitsbestsol"), "solutions"),
+    }
 
     def __init__(self, options: Options) -> None:
-        super().__init__(options)
         if options.params:
             known = pyscipopt.Model().getParams()
             for name in options.params:
                 if name not in known:
                     raise OptionError(f"params: SCIP has no parameter {name!r}")
+        super().__init__(options)
 
     def version(self) -> str:
         solver = pyscipopt.Model()
@@ -77,7 +85,7 @@ class Scip(Backend):
         x = _build(solver, task, conditioned(Rows.stack(referee.remembered())), referee.run.remaining)
         self._configure(solver, task, referee)
         attach(solver, x, task, referee)
-        quiet = _scip_noise.filtered if _is_nonlinear(task) else contextlib.nullcontext()
+        quiet = _scip_noise.quiet(warnings=_is_nonlinear(task), errors=not self.options.verbose)
         try:
             with quiet, _scip_interrupt.on_ctrl_c(solver):
                 solver.optimizeNogil()
@@ -120,10 +128,10 @@ class Scip(Backend):
         elif referee.wants("lazy", "user_cuts", "heuristic"):
             settings["presolving/donotmultaggr"] = True
         solver.setParams({name: value for name, value in settings.items() if value is not None})
-        for name, value in options.params.items():
+        for name, value in self.params_for(task).items():
             try:
                 solver.setParam(name, value)
-            except (TypeError, ValueError, LookupError) as error:
+            except (TypeError, ValueError, LookupError, OverflowError) as error:
                 raise OptionError(f"params: SCIP refuses {name} = {value!r}: {error}") from None
         if task.cutoff < math.inf:
             solver.setObjlimit(task.cutoff)

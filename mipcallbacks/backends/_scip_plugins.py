@@ -80,9 +80,9 @@ class _Search:
         self.solver, self.x, self.referee, self.run = solver, x, referee, referee.run
         self.judged = referee.wants("lazy", "feasible")
         self.locked = referee.wants("lazy", "feasible", "branch")
-        self.integers = np.flatnonzero(task.model.integer)
+        self.integers = np.flatnonzero(referee.integer)
         self.rows = self.run.plan.rows()
-        self.logic = Logic(task.model)
+        self.logic = Logic(referee.run.plan.model)
         self.cargo: dict[int, Any] = {}
         self.current: tuple[int, Any] = (-1, None)
         self.previous: tuple[int, Verdict] | None = None

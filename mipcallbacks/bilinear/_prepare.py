@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from .. import _big_m
 from .._convexity import row_is_convex
 from .._plan import Plan
+from .._propagation import Propagator
 from .._rows import Rows
 from .._run import Run
+from ..model import Model
 from ._convex import ConvexHandler
 from ._options import Options
 from ._paper import PaperHandler
@@ -19,9 +24,12 @@ from ._spatial import SpatialHandler
 def prepare(run: Run, plan: Plan) -> None:
     """Replace the quadratic objective, quadratic rows and products by rows and a handler, or leave them."""
     vendor_may = run.alone and not run.original.factors and "outer" not in (plan.tree, run.options.tree)
-    if run.method == "native" or (run.method == "auto" and vendor_may and _vendor_suffices(run, plan)):
+    native = run.method == "native" or (run.method == "auto" and vendor_may and _vendor_suffices(run, plan))
+    if native and not _out_of_range(plan.model, run.capabilities.quadratic_range):
         run.route = "native"
         return
+    if run.method == "native":
+        run.route = "callbacks"
     try:
         root = Root(run, plan)
         if run.method == "paper":
@@ -37,6 +45,20 @@ def _vendor_suffices(run: Run, plan: Plan) -> bool:
     if run.capabilities.nonconvex:
         return not run.capabilities.branching
     return all(run.remaining() and row_is_convex(row) for row in quadratic_rows(plan.model))
+
+
+def _out_of_range(model: Model, most: float) -> bool:
+    """Whether a big-M or wide bounds let the quadratic objective of a model with integers exceed `most`."""
+    terms = model.quadratic_objective
+    if most == math.inf or terms is None or not model.integer.any():
+        return False
+    if _big_m.switches(model, _big_m.HARMFUL).any():
+        return True
+    rows = Rows.of(model.A, model.row_lb, model.row_ub)
+    propagator = Propagator(rows, np.zeros_like(model.c), model.products[:0], model.integer)
+    lb, ub = propagator.tighten(model.lb, model.ub, math.inf, rounds=8) or (model.lb, model.ub)
+    sizes = np.nan_to_num(np.abs([lb, ub]), posinf=0.0).max(axis=0)
+    return bool(np.abs(terms.values) @ (sizes[terms.first] * sizes[terms.second]) > most)
 
 
 def _vendor_continues(root: Root) -> bool:

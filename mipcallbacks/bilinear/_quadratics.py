@@ -59,7 +59,13 @@ class Quadratics:
         self.owner = np.repeat(np.arange(len(rows)), [len(part) for part in values])
         self._starts = np.searchsorted(self.owner, np.arange(len(rows)))
         self.lb, self.ub = np.array([row.lb for row in rows[:-1]]), np.array([row.ub for row in rows[:-1]])
-        largest = np.maximum.reduceat(np.abs(self.values), self._starts)[:-1]
+        # As in verification, terms in integers alone are exact, and widen no tolerance.
+        exact = np.append(model.integer, True)
+        self._loose = ~(exact[self.first] & exact[self.second])
+        largest, overall = (
+            np.maximum.reduceat(np.abs(self.values) * which, self._starts)[:-1] for which in (self._loose, 1)
+        )
+        largest = np.where(largest > 0, largest, overall)
         #: The least that a row's violation is divided by.
         self.floor = np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
         self.nonlinear = np.zeros(n, dtype=bool)
@@ -87,7 +93,8 @@ class Quadratics:
         terms = self._terms(x)
         values = np.add.reduceat(terms, self._starts)
         nearest = np.minimum(np.maximum(values[:-1], self.lb), self.ub)
-        scales = np.maximum(np.maximum.reduceat(np.abs(terms), self._starts)[:-1], self.floor)
+        sizes = np.abs(terms) * np.where(self._loose, 1.0, 1e-9)
+        scales = np.maximum(np.maximum.reduceat(sizes, self._starts)[:-1], self.floor)
         return values[:-1] - nearest, scales, float(values[-1])
 
     def tangents(self, x: Floats) -> Rows:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import inspect
-import re
-import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from .._warning import warn
+from ..backends import plain
 from ..model import Model
 
 #: Our argument for a limit, if there is one, and its names in Gurobi, CPLEX and SCIP.
@@ -66,15 +65,13 @@ class Settings:
 
         `arguments` and `params` name what the caller gave, and `env` is the environment if Gurobi solves.
         """
-        given, found = set(map(_plain, params)), []
+        given, found = set(map(plain, params)), []
         for name, value in self.limits.items():
             rows = (row for row in _LIMITS if name in row[1] + row[2])
             argument, *spellings = next(rows, ("", [name]))
-            if argument in arguments or any(_plain(key) in given for keys in spellings for key in keys):
+            if argument in arguments or any(plain(key) in given for keys in spellings for key in keys):
                 continue
-            # The gaps are always ours to set; other parameters pass from the environment to its models.
-            inherited = env is not None and self.backend == "gurobi" and not name.startswith("MIPGap")
-            if inherited and env.getParam(name) == value:
+            if env is not None and self.backend == "gurobi" and env.getParam(name) == value:
                 continue
             number = int(value) if float(value).is_integer() and abs(value) < 1e15 else value
             own = f"params={{{name!r}: {number}}} with backend={self.backend!r}"
@@ -82,8 +79,7 @@ class Settings:
         if self.steering:
             found.append(f"what only steers or follows the search: {', '.join(self.steering)}")
         if found:
-            message = f"not carried over from the {self.package} model: {'; '.join(found)}"
-            warnings.warn(message, stacklevel=_caller())
+            warn(f"not carried over from the {self.package} model: {'; '.join(found)}")
         return bool(found)
 
 
@@ -93,15 +89,3 @@ def detached(model: Model) -> tuple[Model, Settings | None]:
         return model, None
     bare = model.copy()
     return bare, vars(bare).pop(_ATTRIBUTE)
-
-
-def _plain(name: Any) -> str:
-    return re.sub(r"^cpxparam_|^parameters\.|[._/]", "", str(name).lower())
-
-
-def _caller() -> int:
-    """The `stacklevel`, for the function that asks, of the first frame outside this library."""
-    frame, level, library = inspect.currentframe(), 0, __name__.partition(".")[0]
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == library:
-        frame, level = frame.f_back, level + 1
-    return level

@@ -12,7 +12,7 @@ from mipcallbacks._rows import Rows
 from mipcallbacks.bilinear import _branching
 from mipcallbacks.bilinear._cones import Cones, cone_of
 from mipcallbacks.bilinear._lifting import BOTH, Lifting
-from mipcallbacks.bilinear._propagation import Propagator
+from mipcallbacks._propagation import Propagator
 from mipcallbacks.bilinear._separation import Separator
 from mipcallbacks.bilinear._strengthening import ProductMatrices, RowProducts
 from mipcallbacks.cuts import intersection, mccormick

@@ -228,11 +228,7 @@ class Tree:
         referee = self.referee
         verdict = referee.judge(point)
         if verdict.accepted and not self.run.verified(point.x):
-            why = "the solver's point fails verification"
-            if (point.raw != point.x)[point.ub > point.lb].any():
-                return Verdict(children=referee.last_resort(point, why))
-            referee.give_up(point.floor, why)
-            return Verdict(children=[])
+            return Verdict(children=referee.last_resort(point, "the solver's point fails verification"))
         if not verdict.accepted and not verdict.cuts:
             referee.heuristics(point)
         return referee.resolve(point, verdict, previous)

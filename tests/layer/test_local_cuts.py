@@ -91,7 +91,8 @@ def test_a_workers_local_cuts_stay_in_its_subtree(backend, slack):
             handler.check(mc.solve(handler.model, backend, handlers=handler, threads=1, executor=executor))
 
 
-def test_the_point_lies_within_the_nodes_bounds(solve):
+@pytest.mark.parametrize("decides", [False, True])
+def test_the_point_lies_within_the_nodes_bounds(solve, decides):
     rng, n = np.random.default_rng(1), 16
     A, w = rng.integers(0, 100, (3, n)), rng.integers(1, 4, 3)
     rows, integer = np.hstack([A, np.eye(3), -np.eye(3)]), np.arange(n + 6) < n
@@ -101,10 +102,13 @@ def test_the_point_lies_within_the_nodes_bounds(solve):
     def look(node):
         x = node.x.copy()
         assert (node.lb <= x).all() and (x <= node.ub).all()
+        assert not (node.lb[:n] % 1).any() and not (node.ub[:n] % 1).any()
         assert all(node.lb[j] == value == node.ub[j] for j, value in (node.data or {}).items())
 
     def branch(node):
         look(node)
+        if not decides:
+            return None
         j = int(np.abs(node.x[:n] - node.x[:n].round()).argmax())
         return [mc.Child({j: v}, {j: v}, data={**(node.data or {}), j: v}) for v in (0, 1, 2)]
 

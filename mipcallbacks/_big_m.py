@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ._arrays import Bools, Floats, Ints
 from ._parts import Indicator, Linear
-from ._propagation import Propagator
+from ._propagation import Box, Propagator
 from ._rows import Rows
 from .model import Model
 
@@ -25,81 +26,101 @@ _ENDLESS = 1e7
 
 
 class _Switched(NamedTuple):
-    """Row `number`, times `sign`, reads ``values @ x[indices] <= limit``; `big` marks its switches."""
+    """Row `number`, times `sign`: ``rest(x) + weights @ (x[switches] - levels) <= room``.
+
+    At their `levels` the switches leave the rest least room. `entries` are their places in the batch.
+    """
 
     number: int
     sign: float
-    indices: Ints
-    values: Floats
-    limit: float
-    big: Bools
+    rest: Linear
+    entries: Ints
+    switches: Ints
+    weights: Floats
+    levels: Floats
+    room: float
 
-    def strictest(self, model: Model) -> tuple[Floats, float]:
-        """The switches' values that leave the other terms least room, and that room."""
-        switches, weights = self.indices[self.big], self.values[self.big]
-        levels = np.where(weights > 0, model.ub[switches], model.lb[switches])
-        return levels, self.limit - float(weights @ levels)
+    def write(self, rows: Rows, weights: Floats, room: float) -> None:
+        rows.values[self.entries] = self.sign * weights
+        (rows.ub if self.sign > 0 else rows.lb)[self.number] = self.sign * (room + weights @ self.levels)
 
 
-def switches(model: Model, ratio: float) -> Bools:
-    """The entries of A that belong to an integer, in an inequality, and dwarf the row's other kind of term.
+def rows_of(model: Model) -> Rows:
+    """The model's linear rows."""
+    return Rows.of(model.A, model.row_lb, model.row_ub)
+
+
+def _copied(rows: Rows) -> Rows:
+    return replace(rows, values=rows.values.copy(), lb=rows.lb.copy(), ub=rows.ub.copy())
+
+
+def switches(rows: Rows, model: Model, ratio: float) -> Bools:
+    """The entries that belong to an integer, in an inequality, and dwarf the row's other kind of term.
 
     That kind is the continuous variables; without any, the general integers; without those, the binaries.
     """
-    rows = Rows.of(model.A, model.row_lb, model.row_ub)
-    sizes, integer = np.abs(rows.values), model.integer[rows.indices]
-    if not integer.any() or sizes[integer].max() < ratio * sizes.min():
-        return np.zeros_like(integer)
+    sizes = np.abs(rows.values)
+    if not len(sizes) or sizes.max() < ratio * sizes.min():
+        return np.zeros(len(sizes), dtype=bool)
+    integer = model.integer[rows.indices]
     rest = rows.reduce(np.maximum, sizes * ~integer)
-    general = rows.reduce(np.maximum, sizes * (model.ub - model.lb > 1)[rows.indices])
+    general = rows.reduce(np.maximum, sizes * (model.ub[rows.indices] > model.lb[rows.indices] + 1))
     rest = np.where(rest > 0, rest, np.where(general > 0, general, rows.reduce(np.minimum, sizes)))
     rest[(np.isfinite(rows.lb) == np.isfinite(rows.ub)) | (rest == 0)] = math.inf
     return integer & (sizes >= ratio * np.repeat(rest, rows.lengths))  # type: ignore[no-any-return]
 
 
-def _switched(model: Model, big: Bools) -> Iterator[_Switched]:
-    A = model.A
-    for r in np.unique(np.searchsorted(A.indptr, np.flatnonzero(big), "right") - 1).tolist():
-        span = slice(A.indptr[r], A.indptr[r + 1])
-        sign, limit = (1.0, model.row_ub[r]) if model.row_ub[r] < math.inf else (-1.0, -model.row_lb[r])
-        yield _Switched(r, sign, A.indices[span].astype(np.int64), sign * A.data[span], limit, big[span])
+def _switched(rows: Rows, big: Bools, model: Model) -> Iterator[_Switched]:
+    for r in np.unique(np.searchsorted(rows.indptr, np.flatnonzero(big), "right") - 1).tolist():
+        span = np.arange(rows.indptr[r], rows.indptr[r + 1])
+        entries, others = span[big[span]], span[~big[span]]
+        sign, limit = (1.0, rows.ub[r]) if rows.ub[r] < math.inf else (-1.0, -rows.lb[r])
+        own, weights = rows.indices[entries], sign * rows.values[entries]
+        levels = np.where(weights > 0, model.ub[own], model.lb[own])
+        if np.isfinite(levels).all():
+            rest = Linear(rows.indices[others], sign * rows.values[others])
+            yield _Switched(r, sign, rest, entries, own, weights, levels, limit - float(weights @ levels))
 
 
-def _reach(row: _Switched, lb: Floats, ub: Floats) -> float:
-    """The largest sum of the terms that are not switches."""
-    others, values = row.indices[~row.big], row.values[~row.big]
-    return float(values @ np.where(values > 0, ub[others], lb[others]))
+def _with_big_m(rows: Rows, model: Model, ratio: float) -> list[_Switched]:
+    """A minimum lot, say, has large terms but no big-M: they do not cancel with the row's limit."""
+    found = _switched(rows, switches(rows, model, ratio), model)
+    return [row for row in found if abs(row.room) < np.abs(row.weights).min() / 10]
+
+
+def harmful(rows: Rows, model: Model) -> list[int]:
+    """The rows whose big-M a solver cannot be trusted with."""
+    return [row.number for row in _with_big_m(rows, model, HARMFUL)]
+
+
+def implied_box(model: Model, rows: Rows, most: float = math.inf) -> Box:
+    """Bounds on the points of the model's box that satisfy `rows` and cost at most `most`."""
+    propagator = Propagator(rows, model.c, model.products[:0], model.integer)
+    limit = math.inf if model.quadratic_objective else most - model.offset
+    return propagator.tighten(model.lb, model.ub, limit, rounds=8) or (model.lb, model.ub)
+
+
+def tightened(rows: Rows, big: Bools, model: Model, box: Box) -> Rows:
+    """`rows` with each of the entries `big` lowered to what is necessary within `box`."""
+    rows = _copied(rows)
+    for row in _switched(rows, big, model):
+        indices, values = row.rest.indices, row.rest.values
+        reach = float(values @ np.where(values > 0, box[1][indices], box[0][indices]))
+        # The margin covers rounding, and a row that always holds keeps its switch.
+        needed = max(1.01 * (reach - row.room), np.abs(values).max())
+        if 2 * needed < np.abs(row.weights).max():
+            row.write(rows, np.clip(row.weights, -needed, needed), row.room)
+    return rows
 
 
 def tighten(model: Model) -> None:
     """Lower each big-M to what the bounds, and those that the other rows imply, make necessary."""
-    big = switches(model, SUSPECT)
-    if not big.any():
-        return
-    rows = _own_rows(model)
-    plain = rows.select(rows.reduce(np.maximum, big.astype(float)) == 0)
-    propagator = Propagator(plain, np.zeros_like(model.c), model.products[:0], model.integer)
-    box = propagator.tighten(model.lb, model.ub, math.inf, rounds=8)
-    if box is None:
-        return
-    for row in _switched(model, big):
-        levels, room = row.strictest(model)
-        weights, rest = row.values[row.big], np.abs(row.values[~row.big]).max()
-        # The margin covers rounding, and keeps a row that always holds from losing its switch.
-        needed = max(1.01 * (_reach(row, *box) - room), rest)
-        if math.isfinite(room) and 2 * needed < np.abs(weights).max():
-            weights = np.clip(weights, -needed, needed)
-            _replace(rows, row, weights, room + float(weights @ levels))
-    model.A, model.row_lb, model.row_ub = rows.matrix(model.num_variables), rows.lb, rows.ub
-
-
-def _replace(rows: Rows, row: _Switched, weights: Floats | float, limit: float) -> None:
-    rows.values[rows.indptr[row.number] + np.flatnonzero(row.big)] = row.sign * weights
-    (rows.ub if row.sign > 0 else rows.lb)[row.number] = row.sign * limit
-
-
-def _own_rows(model: Model) -> Rows:
-    return Rows.of(model.A.copy(), model.row_lb.copy(), model.row_ub.copy())
+    rows = rows_of(model)
+    big = switches(rows, model, SUSPECT)
+    if big.any():
+        plain = rows.select(rows.reduce(np.maximum, big.astype(float)) == 0)
+        rows = tightened(rows, big, model, implied_box(model, plain))
+        model.A, model.row_lb, model.row_ub = rows.matrix(model.num_variables), rows.lb, rows.ub
 
 
 def switched_on(model: Model) -> Rows:
@@ -107,14 +128,15 @@ def switched_on(model: Model) -> Rows:
 
     A row such as ``x <= 5 y`` counts too: like a bound, it may be far from telling the size of x.
     """
-    rows, big = _own_rows(model), switches(model, 1.0)
+    rows = _copied(rows_of(model))
+    big = switches(rows, model, 1.0)
     if big.any():
         sign = np.repeat(np.where(rows.ub < math.inf, 1, -1), rows.lengths)
         levels = np.where(sign * rows.values > 0, model.ub[rows.indices], model.lb[rows.indices])
         big &= np.isfinite(levels)
         used = rows.reduce(np.add, rows.values * np.where(big, levels, 0))
         room = np.abs(np.where(rows.ub < math.inf, rows.ub, rows.lb) - used)
-        largest = rows.reduce(np.maximum, np.abs(rows.values) * switches(model, SUSPECT))
+        largest = rows.reduce(np.maximum, np.abs(rows.values) * switches(rows, model, SUSPECT))
         true = (room == 0) | (room < largest / 10)
         rows.values[big & np.repeat(true, rows.lengths)] = 0.0
         rows.lb, rows.ub = rows.lb - used * true, rows.ub - used * true
@@ -123,26 +145,24 @@ def switched_on(model: Model) -> Rows:
 
 def with_indicators(source: Model, ratio: float) -> Model:
     """`source` with an indicator for each row that has a big-M of at least `ratio`; itself if none has."""
-    found = [(row, *row.strictest(source)) for row in _switched(source, switches(source, ratio))]
-    # A minimum lot, say, has large terms but no big-M.
-    found = [(row, at, room) for row, at, room in found if abs(room) < np.abs(row.values[row.big]).min() / 10]
+    rows = rows_of(source)
+    found = _with_big_m(rows, source, ratio)
     if not found:
         return source
-    model, rows, links = source.copy(), _own_rows(source), []
-    for row, levels, room in found:
-        own, weights, rest = row.indices[row.big], row.values[row.big], np.abs(row.values[~row.big]).max()
-        binary, value = int(own[0]), int(levels[0])
-        if len(own) == 1 and (source.lb[binary], source.ub[binary]) == (0, 1):
-            _replace(rows, row, 0.0, room + abs(weights[0]))
+    model, rows, links = source.copy(), _copied(rows), []
+    for row in found:
+        binary, value, size = int(row.switches[0]), int(row.levels[0]), np.abs(row.rest.values).max()
+        if len(row.switches) == 1 and (source.lb[binary], source.ub[binary]) == (0, 1):
+            row.write(rows, 0 * row.weights, row.room + abs(row.weights[0]))
         else:
             # A new binary is 1 if every switch is at its strictest.
             binary, value = int(model.add_variables(1, ub=1.0, integer=True)[0]), 1
-            signs = np.sign(weights)
-            links.append(Rows.gather(np.append(own, binary), [np.append(signs, -1)], ub=signs @ levels - 1))
-            if np.abs(weights).min() >= _ENDLESS * rest:
-                _replace(rows, row, 0.0, math.inf)
-        terms = Linear(row.indices[~row.big], row.values[~row.big] / rest)
-        model.indicators.append(Indicator(binary, value, terms, -math.inf, room / rest))
+            signs, members = np.sign(row.weights), np.append(row.switches, binary)
+            links.append(Rows.gather(members, [np.append(signs, -1)], ub=signs @ row.levels - 1))
+            if np.abs(row.weights).min() >= _ENDLESS * size:
+                row.write(rows, 0 * row.weights, math.inf)
+        terms = Linear(row.rest.indices, row.rest.values / size)
+        model.indicators.append(Indicator(binary, value, terms, -math.inf, row.room / size))
     rows = Rows.stack([rows, *links]).merged()
     model.A, model.row_lb, model.row_ub = rows.matrix(model.num_variables), rows.lb, rows.ub
     return model

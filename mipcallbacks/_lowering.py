@@ -19,7 +19,7 @@ _LARGEST_SWITCHED_BOUND = 1e4
 
 
 def lowered(original: Model, weight: float) -> Plan:
-    """A plan that minimises `weight` times the objective, without semi-continuous variables or rank conditions."""
+    """A plan that minimises `weight` times the objective, with no semi-continuity or rank condition."""
     model = original.copy()
     model.names = model.row_names = model.start = None
     model.sense, model.c, model.offset = "min", weight * model.c, weight * model.offset

@@ -142,6 +142,11 @@ class Rows:
         """The same rows in the variables ``x / units``."""
         return self if units is None else replace(self, values=self.values * units[self.indices])
 
+    def without(self, entries: Bools, x: Floats) -> Rows:
+        """The rows with the variables of some entries replaced by their values in `x`."""
+        used = self.reduce(np.add, self.values * np.where(entries, x[self.indices], 0))
+        return replace(self, values=self.values * ~entries, lb=self.lb - used, ub=self.ub - used).merged()
+
     def merged(self) -> Rows:
         """The same rows with repeated variables summed."""
         A = self.matrix(int(self.indices.max(initial=0)) + 1).copy()

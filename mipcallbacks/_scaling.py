@@ -20,9 +20,11 @@ from ._parts import Cone, Linear, Quadratic, QuadraticRow
 from ._rows import Rows
 from .model import Model
 
-#: Units change only if one is off by this many bits, and they either account for this share of the data's
-#: spread, or leave no more of it than random data have.
-_BAD_BITS, _EXPLAINED, _NATURAL_BITS = 6, 0.6, 2.0
+#: Units change only if one is off by this many bits, and they account for this share of the data's spread.
+_BAD_BITS, _EXPLAINED = 6, 0.6
+#: Under squares and cones, or if all variables together are beyond the bearable sizes, it is enough that
+#: new units leave no more spread than random data have.
+_NATURAL_BITS, _BEARABLE_BITS = 2.0, (-9, 14)
 #: A variable whose unit is off by less keeps it.
 _HARMLESS_BITS = 3
 #: A larger unit loosens the solver's tolerances, so a large variable keeps this many bits of its size;
@@ -61,28 +63,39 @@ def units(model: Model) -> Floats | None:
 
     spread = centred(bits)
     pulls, counts = gathered(spread), np.maximum(gathered(np.ones_like(spread)), 1)
+    terms = model.quadratic_objective
+    squared = bool(model.cones) or (
+        terms is not None and free[terms.first[terms.first == terms.second]].any()
+    )
     # In dense rows each variable agrees with its neighbours, although all of them are off together.
     together = effect(np.ones(n))
-    common = -(together @ spread) / max(float(together @ together), 1e-9) * movable
-    if max(np.abs(pulls / counts).max(), np.abs(common).max() / 2) < _BAD_BITS / 3:
+    common = -float(together @ spread) / max(float(together @ together), 1e-9)
+    sensitive = squared or not _BEARABLE_BITS[0] < common < _BEARABLE_BITS[1]
+    start = (
+        common
+        * movable
+        * (gathered(np.ones_like(spread)) > 0)
+        * (sensitive and abs(common) >= _HARMLESS_BITS)
+    )
+    total = float(spread @ spread)
+    pulled = np.abs(pulls / counts).max() >= _BAD_BITS / 3
+    if not (start.any() or (pulled and (sensitive or pulls @ (pulls / counts) >= _EXPLAINED / 3 * total))):
         return None  # plainly not worth the least-squares fit
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     operator = LinearOperator((len(bits), n), effect, lambda values: gathered(centred(values)), dtype=float)
-    start = common * (gathered(np.ones_like(spread)) > 0) * (np.abs(common) >= _HARMLESS_BITS)
     step = lsqr(operator, -spread - effect(start), damp=0.1, atol=1e-3, btol=1e-3, iter_lim=20)[0]
     shifts = (start + step).round()
     left = spread + effect(shifts)
-    terms = model.quadratic_objective
-    squared = model.cones or (terms is not None and (terms.first == terms.second).any())
+    if left @ left > max((1 - _EXPLAINED) * total, sensitive * _NATURAL_BITS**2 * len(spread)):
+        return None
     kept = np.full(n, _KEPT_UNDER_SQUARES if squared else _KEPT_BITS)
     for factors in map(_rotated, model.cones):
         for factor in factors or ():
             kept[factor.indices] = 0
     shifts = np.where(shifts > 0, np.maximum(shifts - kept, 0), shifts)
     shifts[np.abs(shifts) < _HARMLESS_BITS] = 0
-    allowed = max((1 - _EXPLAINED) * float(spread @ spread), _NATURAL_BITS**2 * len(spread))
-    if not (shifts.min() <= -_BAD_BITS or shifts.max() > 0) or left @ left > allowed:
+    if shifts.min() > -_BAD_BITS and shifts.max() <= 0:
         return None
     return np.exp2(np.clip(shifts[:-1], -40, 40))  # type: ignore[no-any-return]
 

@@ -50,13 +50,7 @@ def search(run: Attempt) -> Outcome:
         if isinstance(found, Outcome):
             return found
         plan.add_rows(found)
-    switched = _big_m.with_indicators(model, _big_m.SUSPECT if run.tight else _big_m.HARMFUL)
-    try:
-        outcome = _vendor(run, switched)
-    except LicenceError:
-        if switched is model or run.nodes:
-            raise
-        outcome = _vendor(run, model)  # the user's own rows may still fit
+    outcome = _without_big_m(run)
     if outcome.status is Status.UNBOUNDED:
         return _settle(run, steered)
     return outcome
@@ -105,6 +99,33 @@ def _outer(run: Attempt, *, scout: bool) -> Outcome | Rows:
     return found
 
 
+def _without_big_m(run: Attempt) -> Outcome:
+    """The vendor's search, with indicators for the big-M of rows, and of lazy cuts once they are known."""
+    referee, cuts = run.referee, run.referee.big_m
+    try:
+        while True:
+            model, rows = run.plan.model, cuts.stated()
+            if len(rows):
+                model = model.copy()
+                model.add_rows(rows.matrix(model.num_variables), rows.lb, rows.ub)
+            model = _big_m.with_indicators(model, _big_m.SUSPECT if run.tight else _big_m.HARMFUL)
+            cuts.watching = True
+            try:
+                outcome = _vendor(run, model)
+            except LicenceError:
+                if model is run.plan.model or referee.halted:
+                    raise
+                cuts.watching = False
+                return _vendor(run, run.plan.model)  # the user's own rows may still fit
+            if not cuts.doubts:
+                return outcome
+            if outcome.status in (Status.TIME_LIMIT, Status.NODE_LIMIT):
+                raise Stop(outcome.status)
+            referee.halted, referee.floor, referee.trouble = False, math.inf, ""
+    finally:
+        cuts.watching, cuts.doubts = False, 0
+
+
 def _vendor(run: Attempt, model: Model) -> Outcome:
     referee, tuning, gap = run.referee, run.plan.tuning, 0.9 * run.options.gap
     judged = referee.wants("lazy", "feasible")
@@ -132,7 +153,7 @@ def _vendor(run: Attempt, model: Model) -> Outcome:
     referee.rethrow()
     if outcome.x is not None and (not judged or (run.refusal and not referee.halted)):
         _adopt(run, outcome.x[: run.plan.model.num_variables])
-    if referee.halted:
+    if referee.halted and (run.stopped is not None or not referee.big_m.doubts):
         raise Stop(run.stopped or Status.INTERRUPTED)
     return dataclasses.replace(outcome, bound=min(outcome.bound, task.cutoff, referee.floor))
 

@@ -24,6 +24,12 @@ def backend(request):
 
 
 @pytest.fixture(params=["auto", "outer"])
-def solve(request, backend):
+def tree(request):
+    """The solver's own tree, where it will do, and the outer one."""
+    return request.param
+
+
+@pytest.fixture
+def solve(backend, tree):
     """`mc.solve` on one thread of each backend, on its own tree and on the outer one."""
-    return functools.partial(mc.solve, backend=backend, tree=request.param, threads=1, time_limit=60)
+    return functools.partial(mc.solve, backend=backend, tree=tree, threads=1, time_limit=60)

@@ -98,7 +98,7 @@ class Backend(abc.ABC):
         account_for([str(name) for name in self.params if self._meaning(name) in ("", "distance")], self.name)
 
     def auxiliary(self, options: Options) -> Backend:
-        """The same solver and licence for another model, free of the user's parameters. It needs no closing."""
+        """The same solver and licence for another model, free of the user's parameters. Do not close it."""
         twin = copy.copy(self)
         twin._take(options, {})
         return twin

@@ -13,14 +13,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .._rows import Rows, cleaned
+from .. import _big_m
+from .._arrays import Bools, Floats, Ints
+from .._rows import Rows, cleaned, conditioned
 from .._run import TOLERANCE, Run, Stop
 from ..callbacks import Child, Handler, Node, Progress
 from ..errors import CallbackError
 from ..model import Model
 from ..result import Status
 from . import _intake
+from ._big_m_cuts import BigMCuts, Restart
 from ._intake import Branch
 from ._lazy_pool import LazyPool, sides_of
 from ._nodes import LEEWAY, ROUNDING, Owned, Point, UserNode, frozen, whole_box
@@ -84,6 +86,7 @@ class Referee:
         self._next_poll = 0.0
         self._posted: Floats | None = None
         self._posted_value = math.inf
+        self.big_m = BigMCuts(run)
 
     @property
     def integer(self) -> Bools:
@@ -150,6 +153,8 @@ class Referee:
             started = time.perf_counter()
             try:
                 return function(*arguments)
+            except Restart:
+                pass
             except Stop as stop:
                 self.run.stopped = stop.status
             except BaseException as error:
@@ -174,7 +179,7 @@ class Referee:
         """Take note of the solver's progress; raise `Stop` if it should end."""
         run = self.run
         self._next_poll = time.perf_counter() + 0.01
-        run.observe(int(nodes), min(bound, self.floor), incumbent)
+        run.observe(int(nodes), -math.inf if self.big_m.doubts else min(bound, self.floor), incumbent)
         run.remaining()
         if run.bound >= run.threshold and incumbent > run.incumbent:
             raise Stop(Status.OPTIMAL)
@@ -183,6 +188,7 @@ class Referee:
 
     def judge(self, node: Point) -> Verdict:
         """Accept the integer point, cut it off, or refuse it without cuts. Rounds ``node.x``."""
+        self.big_m.check(accepted=False)
         x = node.x = frozen(self.run.rounded(node.x))
         if self._posted is not None and np.abs(x - self._posted).max(initial=0) <= 1e-12:
             return Verdict(accepted=True)
@@ -198,7 +204,7 @@ class Referee:
             cuts = cuts or self._separate("lazy", node, True)
             if cuts or self._cut_off_locally(x) or not self._feasible(node, True):
                 return Verdict(cuts=cuts)
-        self.run.record(x)
+        self.big_m.check(accepted=self.run.record(x))
         return Verdict(accepted=True)
 
     def admits(self, x: Floats, relative: float = 1e-9) -> bool:
@@ -239,7 +245,7 @@ class Referee:
                 for rows in node.kept
                 if (mask := _intake.violated(rows, x, self.integer)).any()
             ]
-        return self._ready(found, node)
+        return self._ready([self.big_m.passed(rows, lazy=True) for rows in found], node)
 
     def _remember(self, rows: Rows, node: Point, view: Node) -> None:
         """Keep a user's lazy cuts, violated or not, for wherever they hold."""
@@ -283,8 +289,7 @@ class Referee:
             if not previous or not ignored:
                 return verdict
             if previous.repeats == 0:
-                louder = [rows.scaled(np.full(len(rows), 64.0)) for rows in verdict.cuts]
-                return Verdict(cuts=louder, repeats=1)
+                return self._insist(node, verdict.cuts)
             if self.run.verified(node.x) and self.admits(node.x, TOLERANCE):
                 self.run.record(node.x)
         children = self.branch(node)
@@ -294,16 +299,30 @@ class Referee:
             )
         return Verdict(children=children)
 
+    def _insist(self, node: Point, cuts: Sequence[Rows]) -> Verdict:
+        """Branch on the big-M behind which the solver hides from cuts, or else state them more plainly."""
+        rows, fixed = Rows.stack(cuts), node.lb == node.ub
+        big = _big_m.switches(rows, self.run.plan.model, _big_m.SUSPECT)
+        free = rows.indices[big & ~fixed[rows.indices]]
+        if len(free):
+            return Verdict(children=self._around(node, free))
+        if big.any():
+            cuts = [conditioned(replace(rows.without(big, node.lb), local=True))]
+        return Verdict(cuts=[rows.scaled(np.full(len(rows), 64.0)) for rows in cuts], repeats=1)
+
+    def _around(self, node: Point, integers: Ints) -> list[Branch]:
+        j = int(integers[np.abs(node.raw - node.x)[integers].argmax()])
+        value = float(np.clip(np.round(node.x[j]), node.lb[j], node.ub[j]))
+        parts = [Child({j: value}, {j: value}), Child(ub={j: value - 1}), Child(lb={j: value + 1})]
+        return _intake.branches(parts, node, self.run.plan.model, "", trusted=True) or []
+
     def last_resort(self, node: Point, why: str = "") -> list[Branch]:
         """Split an integer variable around the point; with none left, give the node up and say so."""
         integer = self.run.plan.model.integer
         unfixed = node.ub > node.lb
         open_ = np.flatnonzero(integer & unfixed)
         if len(open_):
-            j = int(open_[np.abs(node.raw - node.x)[open_].argmax()])
-            value = float(np.clip(np.round(node.x[j]), node.lb[j], node.ub[j]))
-            parts = [Child({j: value}, {j: value}), Child(ub={j: value - 1}), Child(lb={j: value + 1})]
-            return _intake.branches(parts, node, self.run.plan.model, "", trusted=True) or []
+            return self._around(node, open_)
         if unfixed[: self.run.original.num_variables].any():
             self.give_up(node.floor, why or "a point was refused, but no cut or branch separates it")
         return []
@@ -330,8 +349,10 @@ class Referee:
                 rows = rows.in_units(self.run.units) if user else rows
                 mask = _intake.violated(rows, node.x, self.integer, relative)
                 if mask.any():
-                    found.append(rows if mask.all() else rows.select(mask))
-                    self.run.cuts[rows.kind] += len(found[-1])
+                    rows = rows if mask.all() else rows.select(mask)
+                    rows = self.big_m.passed(rows, lazy=event == "lazy") if user else rows
+                    found.extend([rows] if len(rows) else [])
+                    self.run.cuts[rows.kind] += len(rows)
 
         self._asked(event, node, user, take)
         return self._ready(found, node)

@@ -82,7 +82,8 @@ class Scip(Backend):
     def _search(self, solver: pyscipopt.Model, task: Task, referee: Referee) -> Outcome:
         solver.hideOutput(not self.options.verbose)
         # SCIP may take very long to reach an integer point, and so to hear of cuts that we know already.
-        x = _build(solver, task, conditioned(Rows.stack(referee.remembered())), referee.run.remaining)
+        known = referee.big_m.passed(Rows.stack(referee.remembered()), lazy=False)
+        x = _build(solver, task, conditioned(known), referee.run.remaining)
         self._configure(solver, task, referee)
         attach(solver, x, task, referee)
         quiet = _scip_noise.quiet(warnings=_is_nonlinear(task), errors=not self.options.verbose)

@@ -9,7 +9,6 @@ import numpy as np
 from .. import _big_m
 from .._convexity import row_is_convex
 from .._plan import Plan
-from .._propagation import Propagator
 from .._rows import Rows
 from .._run import Run
 from ..model import Model
@@ -52,12 +51,10 @@ def _out_of_range(model: Model, most: float) -> bool:
     terms = model.quadratic_objective
     if most == math.inf or terms is None or not model.integer.any():
         return False
-    if _big_m.switches(model, _big_m.HARMFUL).any():
+    rows = _big_m.rows_of(model)
+    if _big_m.switches(rows, model, _big_m.HARMFUL).any():
         return True
-    rows = Rows.of(model.A, model.row_lb, model.row_ub)
-    propagator = Propagator(rows, np.zeros_like(model.c), model.products[:0], model.integer)
-    lb, ub = propagator.tighten(model.lb, model.ub, math.inf, rounds=8) or (model.lb, model.ub)
-    sizes = np.nan_to_num(np.abs([lb, ub]), posinf=0.0).max(axis=0)
+    sizes = np.nan_to_num(np.abs(_big_m.implied_box(model, rows)), posinf=0.0).max(axis=0)
     return bool(np.abs(terms.values) @ (sizes[terms.first] * sizes[terms.second]) > most)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -91,6 +91,11 @@ class Watch:
     def _rest(self, started: float) -> None:
         now = time.perf_counter()
         self._due = now + _PAUSE * (now - started)
+
+
+def watching(source: Any, options: Mapping[str, Any]) -> Watch:
+    """For a function that solves a copy of `source`, with these arguments of `solve`."""
+    return Watch(source if any(options.get(name) for name in (*_EVENTS, "handlers")) else None)
 
 
 class _Watched:

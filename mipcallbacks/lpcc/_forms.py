@@ -12,6 +12,7 @@ from .. import _arrays
 from .._solve import solve
 from ..errors import ModelError
 from ..frontends import as_model
+from ..frontends._edits import watching
 from ..model import Model
 from ..result import Result
 from ._bilevel import BilevelResult, require_convex
@@ -78,7 +79,7 @@ def solve_bilevel(
     UnsupportedError
         If the follower has an integer variable or a nonconvex objective.
     """
-    model = as_model(model)
+    source, model = model, as_model(model)
     if variables is not None:
         if c is None and Q is None:
             raise ModelError("the follower needs an objective: give c, Q or both")
@@ -86,7 +87,8 @@ def solve_bilevel(
         model.set_follower(variables, rows, 0 if c is None else c, sense, Q)
     elif model.follower is None or c is not None or Q is not None:
         raise ModelError("name the follower's variables, or give a model that has a follower and no c or Q")
-    return BilevelResult.of(solve(model, **options), model)
+    with watching(source, options):
+        return BilevelResult.of(solve(model, **options), model)
 
 
 def inverse_qp_model(

@@ -18,6 +18,9 @@ from ._options import Options
 from ._presolve import Expressions, impose
 from ._separate import Separator, timed
 
+#: The paper's tolerance grows with the costs. Beyond this size, that would be a matter of their unit.
+_LARGEST_COST = 16.0
+
 
 class LeastEigenvector(Separator):
     """Step 2 of Algorithm 2: one cut for each block whose least eigenvalue is below ``-epsilon``."""
@@ -43,7 +46,9 @@ def prepare_paper(run: Run, plan: Plan) -> None:
     options, model = run.option(Options), plan.model
     blocks, model.psd_blocks = model.psd_blocks, []
     handler = LeastEigenvector(run, blocks, Cones(plan) if model.cones else None)
-    handler.epsilon = options.tolerance or 1e-5 * (1 + float(np.abs(model.c).sum()))
+    costs = np.abs(model.c)
+    costs *= min(1.0, _LARGEST_COST / costs.max(initial=1))
+    handler.epsilon = options.tolerance or 1e-5 * (1 + float(costs.sum()))
     if blocks:
         run.psd_tolerance = handler.epsilon
     impose(

@@ -13,6 +13,7 @@ from .. import _arrays
 from .._factor import Factor
 from .._parts import Linear, QuadraticRow
 from ..errors import ModelError, UnsupportedError
+from ..frontends._edits import watching
 from ..model import Model
 from ..result import Result
 
@@ -89,7 +90,9 @@ def solve_multiplicative(factors: Iterable[Any], model: Any, exponents: Any = No
     """
     from .._solve import solve
 
-    return solve(product_model(factors, model, exponents), **options)
+    product = product_model(factors, model, exponents)
+    with watching(model, options):
+        return solve(product, **options)
 
 
 def outcome_form(model: Model) -> tuple[Model, list[str]]:

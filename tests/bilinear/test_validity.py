@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import mipcallbacks as mc
+from mipcallbacks._propagation import Propagator
 from mipcallbacks._rows import Rows
 from mipcallbacks.bilinear import _branching
 from mipcallbacks.bilinear._cones import Cones, cone_of
 from mipcallbacks.bilinear._lifting import BOTH, Lifting
-from mipcallbacks._propagation import Propagator
 from mipcallbacks.bilinear._separation import Separator
 from mipcallbacks.bilinear._strengthening import ProductMatrices, RowProducts
 from mipcallbacks.cuts import intersection, mccormick

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from .errors import (
@@ -17,15 +18,21 @@ from .errors import (
 )
 
 if TYPE_CHECKING:
-    from ._many import solve_many
-    from ._solve import solve
-    from .bilinear import solve_bilinear
+    from ._api.many import solve_many
+    from ._api.problems import (
+        solve_bilevel,
+        solve_bilinear,
+        solve_inverse_qp,
+        solve_lpcc,
+        solve_misdp,
+        solve_misdp_primal,
+        solve_multiplicative,
+    )
+    from ._api.solving import solve
+    from ._api.writing import write
     from .callbacks import Child, Cut, Handler, Node, Progress
-    from .formats import read, write, write_solution
-    from .lpcc import solve_bilevel, solve_inverse_qp, solve_lpcc
-    from .misdp import solve_misdp, solve_misdp_primal
+    from .formats import read, write_solution
     from .model import Model
-    from .multiplicative import solve_multiplicative
     from .result import Result, Statistics, Status
 
 __version__ = "0.1.0"
@@ -67,20 +74,25 @@ _HOMES = {
     **dict.fromkeys(("Child", "Cut", "Handler", "Node", "Progress"), "callbacks"),
     **dict.fromkeys(("Result", "Statistics", "Status"), "result"),
     "Model": "model",
-    "solve": "_solve",
-    "solve_many": "_many",
-    "read": "formats",
-    "write": "formats",
-    "write_solution": "formats",
-    "solve_bilinear": "bilinear",
-    "solve_bilevel": "lpcc",
-    "solve_inverse_qp": "lpcc",
-    "solve_lpcc": "lpcc",
-    "solve_misdp": "misdp",
-    "solve_misdp_primal": "misdp",
-    "solve_multiplicative": "multiplicative",
+    "solve": "_api.solving",
+    "solve_many": "_api.many",
+    "write": "_api.writing",
+    **dict.fromkeys(("read", "write_solution"), "formats"),
+    **{name: "_api.problems" for name in __all__ if name.startswith("solve_") and name != "solve_many"},
 }
-_PACKAGES = ("bench", "bilinear", "cuts", "formats", "frontends", "lpcc", "misdp", "multiplicative")
+_PACKAGES = (
+    "bench",
+    "bilevel",
+    "bilinear",
+    "cuts",
+    "extend",
+    "formats",
+    "frontends",
+    "lpcc",
+    "misdp",
+    "multiplicative",
+    "parts",
+)
 
 
 def __getattr__(name: str) -> Any:
@@ -94,3 +106,14 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, *_PACKAGES]
+
+
+def forwarded(package: str, *names: str) -> Callable[[str], Any]:
+    """A ``__getattr__`` by which a subpackage offers some of the front doors above it under its own name."""
+
+    def get(name: str) -> Any:
+        if name not in names:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return __getattr__(name)
+
+    return get

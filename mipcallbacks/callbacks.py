@@ -11,9 +11,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import _lookup
-from ._arrays import Floats
-from ._rows import Rows
+from ._data import lookup
+from ._data.arrays import Floats
+from ._data.rows import Rows
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -117,7 +117,7 @@ class Node:
 
     def __getitem__(self, key: Any) -> Any:
         """Values by position, name, boolean mask or the user's variables: single, list, dict or matrix."""
-        return _lookup.values(self.x, key, self._names)
+        return lookup.values(self.x, key, self._names)
 
 
 @dataclass(frozen=True, slots=True)

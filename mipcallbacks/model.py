@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from . import _arrays, _lookup
-from ._arrays import Bools, Floats, Ints
-from ._factor import Factor
-from ._parts import (
+from ._data import arrays, lookup
+from ._data.arrays import Bools, Floats, Ints
+from ._process.terminal import printable
+from .errors import ModelError
+from .parts import (
     Cone,
     ConvexRow,
+    Factor,
     Follower,
     Indicator,
     Linear,
@@ -26,8 +28,6 @@ from ._parts import (
     QuadraticRow,
     Sos,
 )
-from ._printable import printable
-from .errors import ModelError
 
 inf = math.inf
 
@@ -76,15 +76,15 @@ class Model:
         name: str = "",
         start: Any = None,
     ) -> None:
-        self.c: Floats = _arrays.vector(c, None, "c")
+        self.c: Floats = arrays.vector(c, None, "c")
         n = len(self.c)
-        self.A: sp.csr_array = sp.csr_array((0, n)) if A is None else _arrays.matrix(A, None, n, "A")
-        self.row_lb, self.row_ub = _arrays.limits(row_lb, row_ub, self.A.shape[0], "row_lb", "row_ub")
-        self.lb, self.ub = _arrays.limits(lb, ub, n, "lb", "ub")
+        self.A: sp.csr_array = sp.csr_array((0, n)) if A is None else arrays.matrix(A, None, n, "A")
+        self.row_lb, self.row_ub = arrays.limits(row_lb, row_ub, self.A.shape[0], "row_lb", "row_ub")
+        self.lb, self.ub = arrays.limits(lb, ub, n, "lb", "ub")
         self.integer = _flags(integer, n, "integer")
         self.semicontinuous = _flags(semicontinuous, n, "semicontinuous")
         self.sense = _sense(sense)
-        self.offset = _arrays.scalar(offset, "offset")
+        self.offset = arrays.scalar(offset, "offset")
         self.names = _names(names, n, "names")
         if self.names is not None and len(set(self.names)) < n:
             raise ModelError(f"two variables are named {Counter(self.names).most_common(1)[0][0]!r}")
@@ -136,8 +136,8 @@ class Model:
     ) -> Ints:
         """Append `count` variables and return their positions."""
         n = self.num_variables
-        cost, flags = _arrays.vector(c, count, "c"), _flags(integer, count, "integer")
-        lower, upper = _arrays.limits(lb, ub, count, "lb", "ub")
+        cost, flags = arrays.vector(c, count, "c"), _flags(integer, count, "integer")
+        lower, upper = arrays.limits(lb, ub, count, "lb", "ub")
         labels = _extended(self.names, n, _names(names, count, "names"), count, "x")
         if names is not None and labels is not None and len(set(labels)) < n + count:
             raise ModelError(f"two variables are named {Counter(labels).most_common(1)[0][0]!r}")
@@ -147,16 +147,16 @@ class Model:
         self.semicontinuous = np.append(self.semicontinuous, np.zeros(count, dtype=bool))
         if self.start is not None:
             self.start = np.append(self.start, np.full(count, np.nan))
-        self.A = _arrays.widen(self.A, n + count)
+        self.A = arrays.widen(self.A, n + count)
         return np.arange(n, n + count)
 
     def add_rows(self, A: Any, lb: Any = -inf, ub: Any = inf, names: Sequence[str] | None = None) -> Ints:
         """Append the rows ``lb <= A x <= ub`` and return their positions; a mapping is one row."""
         if isinstance(A, Mapping):
             A = self._linear(A, "A").dense(self.num_variables)
-        rows = _arrays.matrix(A, None, self.num_variables, "A")
+        rows = arrays.matrix(A, None, self.num_variables, "A")
         m, count = self.num_rows, rows.shape[0]
-        lower, upper = _arrays.limits(lb, ub, count, "lb", "ub")
+        lower, upper = arrays.limits(lb, ub, count, "lb", "ub")
         self.row_names = _extended(self.row_names, m, _names(names, count, "names"), count, "r")
         self.A = sp.csr_array(sp.vstack([self.A, rows], format="csr"))
         self.row_lb, self.row_ub = np.append(self.row_lb, lower), np.append(self.row_ub, upper)
@@ -200,7 +200,7 @@ class Model:
         """
         what = f"PSD block {name or len(self.psd_blocks)}"
         if F is None:
-            F0, F = _lookup.pencil(F0, self.num_variables, self.names, what)
+            F0, F = lookup.pencil(F0, self.num_variables, self.names, what)
         if isinstance(F, Mapping):
             owners, matrices = self._positions(list(F), what).tolist(), list(F.values())
         else:
@@ -225,10 +225,10 @@ class Model:
     def add_cone(self, A: Any, b: Any = 0, c: Any = None, d: float = 0, name: str | None = None) -> None:
         """Require the second-order cone ``||A x + b|| <= c'x + d``."""
         what, n = f"cone {name or len(self.cones)}", self.num_variables
-        tail = _arrays.matrix(A, None, n, f"{what}: A")
+        tail = arrays.matrix(A, None, n, f"{what}: A")
         head = self._linear(c, f"{what}: c")
         top = sp.csr_array((head.values, head.indices, [0, len(head.values)]), shape=(1, n))
-        constant = np.append(_arrays.scalar(d, f"{what}: d"), _arrays.vector(b, tail.shape[0], f"{what}: b"))
+        constant = np.append(arrays.scalar(d, f"{what}: d"), arrays.vector(b, tail.shape[0], f"{what}: b"))
         self.cones.append(Cone(sp.csr_array(sp.vstack([top, tail], format="csr")), constant, name))
 
     def add_sos(self, kind: int, variables: Any, weights: Any = None, name: str | None = None) -> None:
@@ -240,7 +240,7 @@ class Model:
         if len(set(members.tolist())) < len(members):
             raise ModelError(f"{what} names a variable twice")
         ranks = np.arange(1.0, len(members) + 1) if weights is None else weights
-        ranks = _arrays.vector(ranks, len(members), f"{what}: weights")
+        ranks = arrays.vector(ranks, len(members), f"{what}: weights")
         order = np.argsort(ranks, kind="stable")
         self.sos.append(Sos(int(kind), members[order], ranks[order], name))
 
@@ -261,7 +261,7 @@ class Model:
         what = f"convex row {name or len(self.convex_rows)}"
         if not callable(function):
             raise ModelError(f"{what} must be a callable x -> (value, gradient), not {function!r}")
-        limit = _arrays.scalar(ub, f"{what}: ub")
+        limit = arrays.scalar(ub, f"{what}: ub")
         self.convex_rows.append(ConvexRow(function, limit, self.num_variables, name))
 
     def set_follower(self, variables: Any, rows: Any, c: Any, sense: str = "min", Q: Any = None) -> None:
@@ -271,10 +271,10 @@ class Model:
         subject to their bounds and the linear `rows`. The other rows and the objective are the leader's.
         """
         owned = self._positions(variables, "the follower's variables").ravel()
-        picked = _lookup.positions(rows, self.num_rows, self.row_names, "the follower's rows").ravel()
+        picked = lookup.positions(rows, self.num_rows, self.row_names, "the follower's rows").ravel()
         if len(set(owned.tolist())) < len(owned) or len(set(picked.tolist())) < len(picked):
             raise ModelError("the follower lists a variable or a row twice")
-        cost = _arrays.vector(c, len(owned), "the follower's c")
+        cost = arrays.vector(c, len(owned), "the follower's c")
         quadratic = None if Q is None else self._quadratic(Q, "the follower's Q")
         self.follower = Follower(owned, picked, cost, _sense(sense), quadratic)
 
@@ -309,12 +309,12 @@ class Model:
         return {label: count for label, count in counts.items() if count}
 
     def _positions(self, key: Any, what: str) -> Ints:
-        return _lookup.positions(key, self.num_variables, self.names, what)
+        return lookup.positions(key, self.num_variables, self.names, what)
 
     def _standing_for(self, key: Any, what: str) -> Any:
-        if not _lookup.is_expression(key):
+        if not lookup.is_expression(key):
             return key
-        A, b, _ = _lookup.affine(key, self.num_variables, self.names, what)
+        A, b, _ = lookup.affine(key, self.num_variables, self.names, what)
         added = self.add_variables(len(b), lb=-inf)
         self.add_rows(sp.hstack([-A, sp.identity(len(b))]), b, b)
         return added
@@ -331,9 +331,9 @@ class Model:
         """A vector or a mapping ``{variable: value}`` as a vector, NaN where no value is given."""
         if isinstance(point, Mapping):
             x = np.full(self.num_variables, np.nan)
-            x[self._positions(list(point), what)] = _arrays.floats(list(point.values()), what)
+            x[self._positions(list(point), what)] = arrays.floats(list(point.values()), what)
         else:
-            x = _arrays.floats(point, what)
+            x = arrays.floats(point, what)
         if x.shape != (self.num_variables,):
             raise ModelError(f"{what} must have {self.num_variables} entries, but has shape {x.shape}")
         if np.isinf(x).any():
@@ -345,8 +345,8 @@ class Model:
             return a
         if a is None or isinstance(a, Mapping):
             a = a or {}
-            return Linear.of(self._positions(list(a), what), _arrays.vector(list(a.values()), None, what))
-        row = _arrays.matrix(a, 1, self.num_variables, what)
+            return Linear.of(self._positions(list(a), what), arrays.vector(list(a.values()), None, what))
+        row = arrays.matrix(a, 1, self.num_variables, what)
         return Linear(row.indices.astype(np.int64), row.data)
 
     def _quadratic(self, Q: Any, what: str) -> Quadratic:
@@ -356,13 +356,13 @@ class Model:
             if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in Q):
                 raise ModelError(f"{what}: the keys must be pairs of variables")
             first, second = (self._positions([pair[side] for pair in Q], what) for side in (0, 1))
-            return Quadratic.of(first, second, _arrays.vector(list(Q.values()), None, what))
-        entries = _arrays.matrix(Q, self.num_variables, self.num_variables, what).tocoo()
+            return Quadratic.of(first, second, arrays.vector(list(Q.values()), None, what))
+        entries = arrays.matrix(Q, self.num_variables, self.num_variables, what).tocoo()
         return Quadratic.of(entries.row, entries.col, entries.data)
 
 
 def _flags(value: Any, size: int, what: str) -> Bools:
-    array = _arrays.vector(value, size, f"{what} (a boolean for each variable)")
+    array = arrays.vector(value, size, f"{what} (a boolean for each variable)")
     if ((array != 0) & (array != 1)).any():
         raise ModelError(f"{what} must be a boolean or one boolean for each variable, not positions")
     return array != 0
@@ -375,7 +375,7 @@ def _sense(sense: str) -> str:
 
 
 def _range(lb: float, ub: float, what: str) -> tuple[float, float]:
-    lower, upper = _arrays.limits(lb, ub, 1, f"{what}: lb", f"{what}: ub")
+    lower, upper = arrays.limits(lb, ub, 1, f"{what}: lb", f"{what}: ub")
     return float(lower[0]), float(upper[0])
 
 
@@ -404,13 +404,13 @@ def _lower_triangle(value: Any, size: int | None, what: str) -> tuple[int, Ints,
     """The order and the lower entries of a symmetric matrix."""
     sparse = sp.issparse(value)
     if not sparse:
-        value = _arrays.floats(value, what)
+        value = arrays.floats(value, what)
     size = (value.shape[0] if value.ndim else 1) if size is None else size
     if value.shape != (size, size):
         raise ModelError(f"{what} must have shape ({size}, {size}), but has shape {value.shape}")
     if sparse:
         entries = value.tocoo()
-        rows, columns, values = entries.row, entries.col, _arrays.floats(entries.data, what)
+        rows, columns, values = entries.row, entries.col, arrays.floats(entries.data, what)
     else:
         rows, columns = np.nonzero(value)
         values = value[rows, columns]

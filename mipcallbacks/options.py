@@ -6,11 +6,13 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field, is_dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import OptionError
 
-__all__: list[str] = []
+__all__ = ["Options"]
+
+T = TypeVar("T")
 
 METHODS = ("auto", "callbacks", "paper", "native")
 TREES = ("auto", "outer")
@@ -18,7 +20,7 @@ TREES = ("auto", "outer")
 
 @dataclass(frozen=True)
 class Options:
-    """See `mipcallbacks.solve`. `variants` holds the option objects of the problem classes."""
+    """As an extension reads them; see `mipcallbacks.solve`. `variants` holds its ``options``."""
 
     method: str = "auto"
     time_limit: float | None = None
@@ -31,6 +33,10 @@ class Options:
     params: Mapping[str, Any] = field(default_factory=dict, repr=False)
     variants: tuple[Any, ...] = ()
     env: Any = field(default=None, repr=False)
+
+    def variant(self, kind: type[T]) -> T:
+        """The user's options of a problem class, given its dataclass `kind`, or their defaults."""
+        return next((given for given in self.variants if isinstance(given, kind)), None) or kind()
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("tree", TREES)):

@@ -9,9 +9,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from . import _interrupts, _lookup, _plots
-from ._arrays import Floats
-from ._printable import printable
+from . import _plots
+from ._data import lookup
+from ._data.arrays import Floats
+from ._process import interrupts
+from ._process.terminal import printable
 from .callbacks import Progress
 from .errors import Error
 
@@ -103,7 +105,7 @@ class Result:
         def __getattribute__(self, name):
             value = object.__getattribute__(self, name)
             if value is Status.INTERRUPTED:
-                _interrupts.acknowledge()
+                interrupts.acknowledge()
             return value
 
     @property
@@ -115,7 +117,7 @@ class Result:
     def __getitem__(self, key: Any) -> Any:
         if self.x is None:
             raise Error(f"the result has no point: its status is {self.status}")
-        return _lookup.values(self.x, key, self.names)
+        return lookup.values(self.x, key, self.names)
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as plain data for JSON, with None for what is missing or infinite."""

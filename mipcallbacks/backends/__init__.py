@@ -4,20 +4,16 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
-import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 from ..errors import BackendError, OptionError
-
-if TYPE_CHECKING:
-    from ._base import Backend
+from ._base import Backend
 
 __all__: list[str] = []
 
-#: Each backend's Python package and its class in the module ``_<name>``.
-_KNOWN = {"gurobi": ("gurobipy", "Gurobi"), "cplex": ("cplex", "Cplex"), "scip": ("pyscipopt", "Scip")}
-NAMES = tuple(_KNOWN)
+#: Each backend's Python package. Its adapter is in the folder of its own name.
+_PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
+NAMES = tuple(_PACKAGES)
 
 #: Fastest first, for the first of these kinds of work that a solve has.
 _PREFERENCE = {
@@ -30,34 +26,10 @@ _PREFERENCE = {
 }
 
 
-#: How the names of the parameters begin that say where a licence is. Their values are secret.
-_CONNECTION = (
-    "wls",
-    "cloud",
-    "cs",
-    "computeserver",
-    "server",
-    "tokenserver",
-    "tsport",
-    "licenseid",
-    "username",
-)
-
-
-def plain(parameter: object) -> str:
-    """A parameter's name, whichever way it was spelled."""
-    return re.sub(r"^cpxparam_|^parameters\.|[._/]", "", str(parameter).lower())
-
-
-def is_connection(parameter: object) -> bool:
-    """Whether a solver parameter belongs to a licence, and so must be neither printed nor sent."""
-    return str(parameter).lower().replace("_", "").startswith(_CONNECTION)
-
-
 def installed(name: str) -> bool:
     """Whether the backend's package can be found."""
     try:
-        return importlib.util.find_spec(_KNOWN[name][0]) is not None
+        return importlib.util.find_spec(_PACKAGES[name]) is not None
     except (ImportError, ValueError):
         return False
 
@@ -70,9 +42,9 @@ def preference(work: Collection[str]) -> list[str]:
 
 def load(name: str) -> type[Backend]:
     """The adapter of a backend, or an error that says how to get it."""
-    if not isinstance(name, str) or name not in _KNOWN:
+    if not isinstance(name, str) or name not in _PACKAGES:
         raise OptionError(f"backend must be one of auto, {', '.join(NAMES)}, not {name!r}")
-    package, adapter = _KNOWN[name]
+    package = _PACKAGES[name]
     try:
         importlib.import_module(package)
     except ImportError as error:
@@ -82,4 +54,14 @@ def load(name: str) -> type[Backend]:
             f"backend '{name}' needs the package {package}{extra}: run `pip install {package}`. "
             f"Installed backends: {others}. The import said: {error}"
         ) from None
-    return getattr(importlib.import_module(f"._{name}", __name__), adapter)  # type: ignore[no-any-return]
+    if name == "gurobi":
+        from .gurobi import Gurobi
+
+        return Gurobi
+    if name == "cplex":
+        from .cplex import Cplex
+
+        return Cplex
+    from .scip import Scip
+
+    return Scip

@@ -7,25 +7,22 @@ import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, widen
-from .._lp import LinearProgram
-from .._parts import Linear, Quadratic, QuadraticRow, Sos
-from .._plan import Capabilities, Outcome, Tuning
-from .._rows import Rows, conditioned
-from .._run import Run
+from .._data.arrays import Floats, widen
+from .._data.rows import Rows
+from .._rules.referee import Referee
+from .._rules.stops import translated
 from ..errors import LicenceError
+from ..extend import Capabilities, Outcome, Tuning
+from ..extend._lp import LinearProgram, LpSettings
 from ..model import Model
 from ..options import Options
-from . import plain
-from ._params import account_for, translated
-
-if TYPE_CHECKING:
-    from ._referee import Referee
+from ..parts import Linear, Quadratic, QuadraticRow, Sos
+from ._params import account_for, plain
 
 
 @dataclass(frozen=True)
@@ -62,6 +59,8 @@ class Backend(abc.ABC):
 
     name: ClassVar[str]
     capabilities: ClassVar[Capabilities]
+    #: With integers, it loses optima if a quadratic objective can exceed this within the bounds it derives.
+    quadratic_range: ClassVar[float] = math.inf
     #: What parameters mean in the terms of `translated`, by their `plain` names. The solver also gets those
     #: that mean "solutions", or "log" or "output" if it writes a file, and "distance" in its own objective.
     meanings: ClassVar[Mapping[str, str]]
@@ -108,7 +107,7 @@ class Backend(abc.ABC):
         """The solver's version."""
 
     @abc.abstractmethod
-    def lp(self, c: Floats, lb: Floats, ub: Floats, run: Run) -> LinearProgram:
+    def lp(self, c: Floats, lb: Floats, ub: Floats, settings: LpSettings) -> LinearProgram:
         """An LP without rows."""
 
     @abc.abstractmethod
@@ -129,7 +128,7 @@ class Backend(abc.ABC):
 def vendor_form(source: Model) -> Model:
     """`source` with its pairs as SOS1, and its products and cones as quadratic rows."""
     model = source.copy()
-    rows = conditioned(Rows.of(model.A, model.row_lb, model.row_ub))
+    rows = Rows.of(model.A, model.row_lb, model.row_ub).conditioned()
     model.A, model.row_lb, model.row_ub = rows.matrix(model.num_variables), rows.lb, rows.ub
     ranks = np.array([1.0, 2.0])
     model.sos += [Sos(1, pair, ranks) for pair in model.complementarities]

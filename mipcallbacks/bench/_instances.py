@@ -12,10 +12,10 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .. import _specs
-from .._printable import printable
-from .._run import TOLERANCE
+from .._api import specs
+from .._process.terminal import printable
 from ..errors import FormatError, OptionError
+from ..extend._context import TOLERANCE
 from ..formats import read
 from ..model import Model
 from ._records import Record
@@ -38,7 +38,7 @@ class Instance:
 
     def model(self) -> Model:
         """Read or generate it."""
-        return _specs.generate(self.name) if self.path is None else read(self.path)
+        return specs.generate(self.name) if self.path is None else read(self.path)
 
 
 def select(
@@ -68,11 +68,11 @@ def _of(source: str | os.PathLike[str]) -> list[Instance]:
         return _listed(path / "expected.csv" if path.is_dir() else path)
     if path.is_file():
         return [Instance(path.name, path.resolve())]
-    if str(source).partition(":")[0] not in _specs.families():
+    if str(source).partition(":")[0] not in specs.families():
         raise OptionError(
-            f"{source} is no folder, file or family; the families are {', '.join(_specs.families())}"
+            f"{source} is no folder, file or family; the families are {', '.join(specs.families())}"
         )
-    return [Instance(spec) for spec in _specs.expand(str(source))]
+    return [Instance(spec) for spec in specs.expand(str(source))]
 
 
 def _listed(table: Path) -> list[Instance]:

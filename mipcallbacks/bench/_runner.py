@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from .. import backends
-from .._executors import Workers
+from .._parallel.executors import Workers
 from ..errors import OptionError
 from ..options import Options
 from ._instances import judged, select

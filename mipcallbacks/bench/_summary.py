@@ -7,7 +7,7 @@ import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from .._printable import printable
+from .._process.terminal import printable
 from ._records import VERDICTS, Record
 
 

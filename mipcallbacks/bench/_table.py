@@ -9,7 +9,7 @@ import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from .._printable import printable
+from .._process.terminal import printable
 from ..errors import FormatError
 
 Row = tuple[int, dict[str, str]]

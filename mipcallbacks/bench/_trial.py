@@ -9,8 +9,9 @@ import signal
 from multiprocessing.connection import Connection
 from typing import Any
 
-from .. import _specs, backends
-from .._solve import solve
+from .. import backends
+from .._api import specs
+from .._api.solving import solve
 from ..errors import BackendError, LicenceError, OptionError, UnsupportedError
 from ..model import Model
 from ..options import Options
@@ -29,9 +30,9 @@ def arguments(run: str) -> dict[str, Any]:
             f"a run is BACKEND/METHOD with a backend of auto, {', '.join(backends.NAMES)}, not {run!r}"
         )
     settings = [text for text in rest.split(",") if text]
-    tree = _specs.assignments(settings).get("tree", "auto")
+    tree = specs.assignments(settings).get("tree", "auto")
     checked = Options(method or "auto", tree=tree)
-    options = _specs.class_options(text for text in settings if not text.startswith("tree="))
+    options = specs.class_options(text for text in settings if not text.startswith("tree="))
     return {"backend": backend, "method": checked.method, "tree": tree, "options": options}
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from ..extend import Bools, Floats, Ints
 
 #: The paper's tolerance on ``|z - x y|``.
 EPSILON = 1e-6

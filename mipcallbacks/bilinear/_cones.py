@@ -7,10 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._convexity import dense
-from .._parts import QuadraticRow
-from .._rows import Rows
+from ..extend import Floats, Ints, Rows
+from ..extend.convexity import dense
+from ..parts import QuadraticRow
 from ._quadratics import Pattern
 
 _LARGEST_CONE = 500

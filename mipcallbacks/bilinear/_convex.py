@@ -30,7 +30,7 @@ class ConvexHandler(ProductHandler):
     """Cuts squares and cones at fractional and integer points, and mends the points that it rejects."""
 
     def __init__(self, root: Root) -> None:
-        super().__init__(root.run, root.functions, root.separator)
+        super().__init__(root.context, root.functions, root.separator)
         self.root, self.relaxation = root, root.relaxation
         self._searches = Backoff(2, 100)
 
@@ -54,12 +54,12 @@ class ConvexHandler(ProductHandler):
         """Offer a point of which the relaxation has only the objective wrong; False if a row fails."""
         holds = bool(np.abs(self.pressure(node.x)[:-1]).max(initial=0) <= 1)
         if holds:
-            self.run.offer(node.x[: self.functions.size])
+            self.context.offer(node.x[: self.functions.size])
         return holds
 
     def search(self, node: Node) -> None:
         """Run the local search from the node's point, if it is due."""
         if self.root.local is not None and self._searches.due():
-            before, model = self.run.threshold, self.run.plan.model
+            before, model = self.context.cutoff, self.context.plan.model
             self.root.local.improve(node.x, model.lb, model.ub)
-            self._searches.record(paid=self.run.incumbent < before)
+            self._searches.record(paid=self.context.incumbent < before)

@@ -8,14 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .._propagation import Box
-from .._rows import Rows
-from .._run import TOLERANCE, Run
-from ..callbacks import Child, Cuts, Handler, Node
+from ..callbacks import Child, Cuts, Node
 from ..cuts import intersection
-from ..cuts._tableau import small_tableau
 from ..errors import UnsupportedError
+from ..extend import TOLERANCE, Bools, Box, Context, Extension, Floats, Rows
 from ..result import Result, Status
 from . import _branching
 from ._lifting import Lifting
@@ -29,13 +25,13 @@ _HORIZON = 1e5
 _MOST_INTERSECTIONS = 50
 
 
-class ProductHandler(Handler):
+class ProductHandler(Extension):
     """Accepts a point that satisfies the model's own rows, whatever the new variables hold."""
 
-    def __init__(self, run: Run, functions: Quadratics, separator: Separator) -> None:
-        self.run, self.functions, self.separator = run, functions, separator
+    def __init__(self, context: Context, functions: Quadratics, separator: Separator) -> None:
+        self.context, self.functions, self.separator = context, functions, separator
         self.lifting: Lifting = separator.lifting
-        self.options = run.option(Options)
+        self.options = context.options.variant(Options)
         self.integers = np.flatnonzero(self.lifting.integer)
         self.relaxation: Relaxation | None = None
         self._judged: tuple[Floats | None, Floats] = None, np.zeros(0)
@@ -44,14 +40,14 @@ class ProductHandler(Handler):
         self.scales = np.zeros(0)
         self._horizon = np.maximum(100 * np.maximum(self.lifting.lb, -self.lifting.ub), _HORIZON)
         self._lost: int | None = None
-        run.finish.append(self._explain)
+        context.plan.finish.append(self._explain)
 
     def pressure(self, x: Floats) -> Floats:
         """Each row's violation, and last the objective's error, as a signed multiple of what is allowed."""
         if self._judged[0] is not x:
             excess, scales, value = self.functions.measure(x)
             error = value - self.lifting.offset - float(self.lifting.c @ x[: len(self.lifting.c)])
-            allowed = max(0.05 * self.run.options.gap, 1e-8) * max(abs(value), 0.01)
+            allowed = max(0.05 * self.context.options.gap, 1e-8) * max(abs(value), 0.01)
             self.scales = np.append(scales * TOLERANCE / 2, allowed)
             self._judged = x, np.append(excess, max(error, 0.0)) / self.scales
         return self._judged[1]
@@ -78,7 +74,7 @@ class ProductHandler(Handler):
         return (width > 1e-9 + 1e-10 * np.abs(np.where(start > -math.inf, start, 0.0))) & ~lost
 
     def _wanting_bounds(self, variable: int) -> str:
-        original, own = self.run.original, self.lifting.origin(variable)
+        original, own = self.context.original, self.lifting.origin(variable)
         if own >= original.num_variables:
             return "no bound can be derived for a rank-one block; give its variables finite bounds"
         name = original.variable_name(own)
@@ -107,7 +103,9 @@ class ProductHandler(Handler):
         if mode == "off" or node.depth is None or key == self._last_box or (mode == "root" and node.depth):
             return Rows.empty()
         self._last_box = key
-        self.relaxation = relaxation = self.relaxation or Relaxation(self.run, self.lifting, self.separator)
+        self.relaxation = relaxation = self.relaxation or Relaxation(
+            self.context, self.lifting, self.separator
+        )
         squares = self.separator.squares
         relaxation.load(lb, ub, more=self.separator.gradients(np.arange(len(squares)), node.x[squares[:, 1]]))
         x = relaxation.vertex()
@@ -118,7 +116,7 @@ class ProductHandler(Handler):
         order = np.argsort(-error, kind="stable")[:_MOST_INTERSECTIONS]
         products = products[order[error[order] > _branching.EPSILON]]
         columns = np.unique(products)
-        tableau = small_tableau(relaxation.lp, columns) if len(products) else None
+        tableau = relaxation.lp.tableau(columns) if len(products) else None
         if tableau is None:
             return Rows.empty()
         cone = intersection.Corner(

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._plan import Plan
-from .._rows import Rows
+from ..extend import Bools, Floats, Ints, Plan, Rows
 from ..model import Model
 
 #: The sides of ``z == x y``: BELOW keeps z from lying below the product, ABOVE from lying above it.

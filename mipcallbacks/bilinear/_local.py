@@ -7,10 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .._lp import Basis, LinearProgram, LpStatus
-from .._rows import Rows, conditioned
-from .._run import Run
+from ..extend import Basis, Bools, Context, Floats, LinearProgram, LpStatus, Rows
 from ._quadratics import Quadratics
 
 #: The cost of a unit of violation in a row, with that row and the objective scaled to coefficients of 1.
@@ -25,15 +22,15 @@ class LocalSearch:
     its step changes sign. At a vertex of the active constraints this is Newton's method.
     """
 
-    def __init__(self, run: Run, functions: Quadratics, rows: Rows, integer: Bools) -> None:
-        self.run, self.functions, self._rows, self._integer = run, functions, rows, integer
+    def __init__(self, context: Context, functions: Quadratics, rows: Rows, integer: Bools) -> None:
+        self.context, self.functions, self._rows, self._integer = context, functions, rows, integer
         self._basis: Basis | None = None
         self._moving = functions.nonlinear & ~integer
 
     @cached_property
     def _lp(self) -> LinearProgram:
         zeros = np.zeros(self.functions.size + 2 * len(self.functions.lb))
-        return self.run.lp(zeros, conditioned(self._rows), zeros, zeros)
+        return self.context.lp(zeros, self._rows.conditioned(), zeros, zeros)
 
     @cached_property
     def _covers(self) -> list[Bools]:
@@ -62,7 +59,7 @@ class LocalSearch:
         if self._integer.all():
             self._offer(x)
             return
-        self.run.counts["local searches"] += 1
+        self.context.counts["local searches"] += 1
         for cover in self._covers:
             step = self._step(x, np.where(cover, x, lb), np.where(cover, x, ub))
             if step is not None:
@@ -72,8 +69,8 @@ class LocalSearch:
     def _offer(self, x: Floats) -> tuple[float, float]:
         excess, scales, value = self.functions.measure(x)
         violation = float(np.max(np.abs(excess) / scales, initial=0.0))
-        if violation < 2e-7 and value < self.run.incumbent - 1e-9 * abs(value):
-            self.run.offer(x)
+        if violation < 2e-7 and value < self.context.incumbent - 1e-9 * abs(value):
+            self.context.offer(x)
         return violation, value
 
     def _descend(self, x: Floats, lb: Floats, ub: Floats) -> None:
@@ -91,7 +88,7 @@ class LocalSearch:
                 break
             if count and step[1] > max(1e-7, 0.95 * left):
                 break
-            if count > 1 and not step[1] and value - 5 * abs(value - before) > self.run.cutoff:
+            if count > 1 and not step[1] and value - 5 * abs(value - before) > self.context.prune_from():
                 break
             left = step[1] or math.inf
             turned = (move * last < 0) & self._moving
@@ -121,7 +118,7 @@ class LocalSearch:
                 lp.set_basis(self._basis)
         lp.set_objective(c)
         lp.set_bounds(np.append(lb, np.zeros(2 * m)), np.append(ub, np.full(2 * m, np.inf)))
-        self.run.counts["local LPs"] += 1
+        self.context.counts["local LPs"] += 1
         if lp.solve() is not LpStatus.OPTIMAL:
             return None
         solution = lp.x

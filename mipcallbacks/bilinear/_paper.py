@@ -16,10 +16,10 @@ from ._handler import ProductHandler, audible
 class PaperHandler(ProductHandler):
     """Cuts at integer points only, and spatial branching as the last resort."""
 
-    def _wants(self, event: str) -> bool:
+    def wants(self, event: str) -> bool:
         if event == "user_cuts":
             return self.options.intersection_cuts == "root"
-        return super()._wants(event)
+        return super().wants(event)
 
     def _cuts(self, node: Node) -> Cuts:
         rows = mccormick.separate(self.lifting.products, node.x, *self.box(node), EPSILON, local=True)

@@ -4,14 +4,8 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from .. import _big_m
-from .._convexity import row_is_convex
-from .._plan import Plan
-from .._rows import Rows
-from .._run import Run
-from ..model import Model
+from ..extend import Context, Extension, Plan, Rows
+from ..extend.convexity import row_is_convex
 from ._convex import ConvexHandler
 from ._options import Options
 from ._paper import PaperHandler
@@ -20,69 +14,69 @@ from ._root import Empty, Root
 from ._spatial import SpatialHandler
 
 
-def prepare(run: Run, plan: Plan) -> None:
+class Bilinear(Extension):
     """Replace the quadratic objective, quadratic rows and products by rows and a handler, or leave them."""
-    vendor_may = run.alone and not run.original.factors and "outer" not in (plan.tree, run.options.tree)
-    native = run.method == "native" or (run.method == "auto" and vendor_may and _vendor_suffices(run, plan))
-    if native and not _out_of_range(plan.model, run.capabilities.quadratic_range):
-        run.route = "native"
+
+    def prepare(self, context: Context) -> None:
+        model = context.plan.model
+        if model.quadratic_objective or model.quadratic_rows or len(model.products):
+            _prepare(context, context.plan)
+
+
+def _prepare(context: Context, plan: Plan) -> None:
+    vendor_may = (
+        context.alone and not context.original.factors and "outer" not in (plan.tree, context.options.tree)
+    )
+    native = context.options.method == "native" or (
+        context.options.method == "auto" and vendor_may and _vendor_suffices(context, plan)
+    )
+    if native and context.capabilities.quadratic_objective:
+        context.plan.method = "native"
         return
-    if run.method == "native":
-        run.route = "callbacks"
+    if context.options.method == "native":
+        context.plan.method = "callbacks"
     try:
-        root = Root(run, plan)
-        if run.method == "paper":
+        root = Root(context, plan)
+        if context.options.method == "paper":
             _paper(root, plan)
         else:
             _ours(root, plan, vendor_may)
     except Empty:
-        run.raise_bound(math.inf)
+        context.raise_bound(math.inf)
 
 
-def _vendor_suffices(run: Run, plan: Plan) -> bool:
+def _vendor_suffices(context: Context, plan: Plan) -> bool:
     """Whether the solver is at its fastest without even our root."""
-    if run.capabilities.nonconvex:
-        return not run.capabilities.branching
-    return all(run.remaining() and row_is_convex(row) for row in quadratic_rows(plan.model))
-
-
-def _out_of_range(model: Model, most: float) -> bool:
-    """Whether a big-M or wide bounds let the quadratic objective of a model with integers exceed `most`."""
-    terms = model.quadratic_objective
-    if most == math.inf or terms is None or not model.integer.any():
-        return False
-    rows = _big_m.rows_of(model)
-    if _big_m.switches(rows, model, _big_m.HARMFUL).any():
-        return True
-    sizes = np.nan_to_num(np.abs(_big_m.implied_box(model, rows)), posinf=0.0).max(axis=0)
-    return bool(np.abs(terms.values) @ (sizes[terms.first] * sizes[terms.second]) > most)
+    if context.capabilities.nonconvex:
+        return not context.capabilities.branching
+    return all(context.remaining() and row_is_convex(row) for row in quadratic_rows(plan.model))
 
 
 def _vendor_continues(root: Root) -> bool:
     """Whether the solver's own nonlinear search should go on from the bounds and incumbent of our root."""
-    run = root.run
-    spatial = bool(root.lifting.nonconvex.any()) and run.bound > -math.inf
-    if not run.capabilities.nonconvex:
+    context = root.context
+    spatial = bool(root.lifting.nonconvex.any()) and context.bound > -math.inf
+    if not context.capabilities.nonconvex:
         return False
-    if run.method == "auto":
+    if context.options.method == "auto":
         return spatial or root.is_milp
     # Without a branching callback, that search is the only spatial one in the solver's tree.
-    return spatial and not run.capabilities.branching and root.options == Options()
+    return spatial and not context.capabilities.branching and root.options == Options()
 
 
 def _paper(root: Root, plan: Plan) -> None:
     root.prepare_paper()
     root.lifting.install(plan, Rows.empty())
-    plan.handlers.append(PaperHandler(root.run, root.functions, root.separator))
+    plan.handlers.append(PaperHandler(root.context, root.functions, root.separator))
     plan.tuning.cuts, plan.tuning.strong_branching = "aggressive", True
     if root.options.intersection_cuts != "off":
         plan.tuning.presolve = False
 
 
 def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
-    run, lifting = root.run, root.lifting
+    context, lifting = root.context, root.lifting
     root.prepare()
-    if run.bound >= run.threshold:
+    if context.bound >= context.cutoff:
         return
     ray = root.unbounded_ray()
     if ray is not None:
@@ -91,8 +85,8 @@ def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
     spatial = lifting.nonconvex.any()
     if vendor_may and _vendor_continues(root):
         plan.model.lb, plan.model.ub = lifting.lb[: lifting.size].copy(), lifting.ub[: lifting.size].copy()
-        if run.method == "auto":
-            run.route = "native"
+        if context.options.method == "auto":
+            context.plan.method = "native"
         return
     lifting.install(plan, root.rows())
     if root.is_milp:

@@ -6,10 +6,9 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._parts import Linear, Quadratic, QuadraticRow
-from .._rows import Rows
+from ..extend import Floats, Ints, Rows
 from ..model import Model
+from ..parts import Linear, Quadratic, QuadraticRow
 
 
 def quadratic_rows(model: Model) -> list[QuadraticRow]:

@@ -9,11 +9,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _convexity
-from .._arrays import Bools, Floats, Ints
-from .._parts import Quadratic, QuadraticRow
-from .._rows import Rows
 from ..cuts.mccormick import product_range
+from ..extend import Bools, Floats, Ints, Rows, convexity
+from ..parts import Quadratic, QuadraticRow
 from ._cones import cone_of
 from ._lifting import ABOVE, BELOW, BOTH, Lifting
 from ._quadratics import Quadratics
@@ -84,7 +82,7 @@ class Reformulation:
             return False
         if (self._binary[quadratic.first] | self._binary[quadratic.second]).all():
             return False
-        cone = None if _convexity.row_is_convex(row) else cone_of(row, self.lifting.size)
+        cone = None if convexity.row_is_convex(row) else cone_of(row, self.lifting.size)
         if cone is None:
             return False
         variables, F = cone
@@ -115,7 +113,7 @@ class Reformulation:
         i, j, values = row.quadratic.first, row.quadratic.second, row.quadratic.values
         plain = np.ones(len(i), dtype=bool)
         if self._least is not None and (i == j).any() and (i != j).any():
-            for part in _convexity.components(i, j):
+            for part in convexity.components(i, j):
                 self._check()
                 block = Quadratic(i[part], j[part], values[part])
                 squares = self._squares(block, row, linear) if len(part) > 2 else None
@@ -135,7 +133,7 @@ class Reformulation:
         if not (i == j).any():
             return None
         sign = float(np.sign(block.values[i == j][0]))
-        found = _convexity.squares(i, j, sign * block.values)
+        found = convexity.squares(i, j, sign * block.values)
         if found is None:
             return None
         variables, factor = found

@@ -6,11 +6,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._lp import BASIC, LpStatus
-from .._propagation import FAR, Box
-from .._rows import Rows, conditioned
-from .._run import Run
+from ..extend import BASIC, Box, Context, Floats, Ints, LpStatus, Propagator, Rows
 from ._lifting import Lifting
 from ._separation import Separator
 
@@ -26,9 +22,9 @@ class Relaxation:
         Directions in which the LP was found to be unbounded.
     """
 
-    def __init__(self, run: Run, lifting: Lifting, separator: Separator) -> None:
-        self.run, self.lifting, self.separator = run, lifting, separator
-        self.lp = run.lp(lifting.c, conditioned(lifting.rows), lifting.lb, lifting.ub)
+    def __init__(self, context: Context, lifting: Lifting, separator: Separator) -> None:
+        self.context, self.lifting, self.separator = context, lifting, separator
+        self.lp = context.lp(lifting.c, lifting.rows.conditioned(), lifting.lb, lifting.ub)
         self.cuts = Rows.empty()
         self.rays: list[Floats] = []
         self._base = len(lifting.rows)
@@ -42,7 +38,7 @@ class Relaxation:
         lp.delete_rows(np.arange(self._base + len(self.cuts), before))
         batches = [self.separator.envelope(lb, ub), *([] if more is None else [more])]
         if limit < math.inf and lifting.c.any():
-            batches.append(conditioned(Rows.of(lifting.c[None], ub=limit - lifting.offset)))
+            batches.append(Rows.of(lifting.c[None], ub=limit - lifting.offset).conditioned())
         lp.add_rows(Rows.stack(batches))
         lp.set_bounds(lb, ub)
         if basis is not None and len(lp.rows) == before:
@@ -54,7 +50,7 @@ class Relaxation:
         self.lp.set_objective(self.lifting.c)
         status = self.lp.solve()
         self._solved = status is LpStatus.OPTIMAL
-        self.run.counts["relaxation LPs"] += 1
+        self.context.counts["relaxation LPs"] += 1
         return status
 
     def vertex(self) -> Floats | None:
@@ -63,7 +59,7 @@ class Relaxation:
 
     def strengthen(self, lb: Floats, ub: Floats, rounds: int) -> tuple[float, Floats | None]:
         """Solve the root's LP with rounds of cuts, keep the tight ones, and return its bound and point."""
-        lp, separator, run = self.lp, self.separator, self.run
+        lp, separator, context = self.lp, self.separator, self.context
         self.load(lb, ub)
         first = len(lp.rows)
         values: list[float] = []
@@ -76,9 +72,9 @@ class Relaxation:
                 x = lp.x
                 values.append(lp.objective + self.lifting.offset)
                 proven = max(proven, self._proven() + self.lifting.offset)
-                goal = min(run.cutoff - values[0], abs(values[-1]) + 1e-3)
+                goal = min(context.prune_from() - values[0], abs(values[-1]) + 1e-3)
                 stalled = len(values) > 3 and values[-1] - values[-4] <= 3e-3 * goal
-                if stalled or len(values) > rounds or values[-1] >= run.cutoff:
+                if stalled or len(values) > rounds or values[-1] >= context.prune_from():
                     break
                 found = separator.convex_cuts(x, 1e-7) + separator.strong_cuts(x, lb, ub, local=False)
                 found += filter(len, [separator.corner_cuts(x, lb, ub, 1e-6)])
@@ -93,8 +89,8 @@ class Relaxation:
             if not found:
                 break
             for rows in found:
-                run.cuts[rows.kind] += len(rows)
-            lp.add_rows(conditioned(Rows.stack(found)))
+                context.cuts[rows.kind] += len(rows)
+            lp.add_rows(Rows.stack(found).conditioned())
         positions = np.append(self._base + np.arange(len(self.cuts)), np.arange(first, len(lp.rows)))
         if self._solved:
             positions = positions[lp.basis().rows[positions] != BASIC]
@@ -139,7 +135,7 @@ class Relaxation:
                 if not pending[side, place]:
                     continue
                 value = self._proven() - 1e-7 * abs(x[j]) - 1e-8
-                if not abs(value) < FAR:
+                if not abs(value) < Propagator.FAR:
                     continue
                 value = math.ceil(value - 1e-5) if integer[j] else value
                 if side:
@@ -156,7 +152,7 @@ class Relaxation:
         lp = self.lp
         lp.set_objective(c)
         for _ in range(10):
-            self.run.counts["tightening LPs"] += 1
+            self.context.counts["tightening LPs"] += 1
             status = lp.solve(primal=True)
             if status is not LpStatus.UNBOUNDED or not chase or (ray := lp.ray()) is None:
                 break

@@ -7,13 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._lp import LinearProgram, LpStatus
-from .._parts import Linear
-from .._plan import Outcome, Plan
-from .._propagation import Box, Propagator
-from .._rows import Rows, cleaned, conditioned
-from .._run import Run
+from ..extend import Box, Context, Floats, Ints, LinearProgram, LpStatus, Outcome, Plan, Propagator, Rows
+from ..parts import Linear
 from ..result import Status
 from ._cones import Cones
 from ._lifting import BOTH, Lifting
@@ -42,11 +37,11 @@ class Root:
     separator: Separator
     propagator: Propagator
 
-    def __init__(self, run: Run, plan: Plan) -> None:
-        self.run, self.options, self._rows = run, run.option(Options), plan.rows()
+    def __init__(self, context: Context, plan: Plan) -> None:
+        self.context, self.options, self._rows = context, context.options.variant(Options), plan.rows()
         model = plan.model
         #: No other class or callback has a say in what is feasible or optimal.
-        self.alone = run.alone and not run.original.factors
+        self.alone = context.alone and not context.original.factors
         self.functions = Quadratics(model)
         self.lifting = Lifting(model, self._rows, model.lb, model.ub)
         self.relaxation: Relaxation | None = None
@@ -56,15 +51,15 @@ class Root:
 
     def _propagate(self, *, rebuild: bool = False) -> None:
         lifting = self.lifting
-        self.run.remaining()
+        self.context.remaining()
         if rebuild:
             self.propagator = Propagator(lifting.rows, lifting.c, lifting.products, lifting.integer)
         # Until the objective is lifted, its linear part says nothing.
         lifted = len(lifting.products) or self.cones is not None
-        limit = self.run.cutoff - lifting.offset if lifted else math.inf
-        self.run.remaining()
+        limit = self.context.prune_from() - lifting.offset if lifted else math.inf
+        self.context.remaining()
         self._adopt(self.propagator.tighten(lifting.lb, lifting.ub, limit, 15))
-        self.run.remaining()
+        self.context.remaining()
 
     def _adopt(self, box: Box | None) -> None:
         """Take on derived bounds, moved outwards where they are too near each other or zero for a solver."""
@@ -81,7 +76,9 @@ class Root:
     @cached_property
     def _linear(self) -> LinearProgram:
         n = self.functions.size
-        return self.run.lp(np.zeros(n), conditioned(self._rows), self.lifting.lb[:n], self.lifting.ub[:n])
+        return self.context.lp(
+            np.zeros(n), self._rows.conditioned(), self.lifting.lb[:n], self.lifting.ub[:n]
+        )
 
     def _least(self, variables: Ints, weights: Floats) -> float:
         """A lower bound on a linear form: by the bounds, and if that is negative, over the linear rows."""
@@ -94,7 +91,7 @@ class Root:
 
     def _reformulate(self, *, by_shape: bool) -> None:
         lifting = self.lifting
-        writer = Reformulation(lifting, self.run.remaining, self._least if by_shape else None)
+        writer = Reformulation(lifting, self.context.remaining, self._least if by_shape else None)
         writer.write(self.functions)
         if writer.cones:
             self.cones = Cones(writer.cones, self.functions.size)
@@ -114,7 +111,7 @@ class Root:
             missing = factors[np.isinf(lifting.ub - lifting.lb)[factors]]
             if not len(missing):
                 return
-            relaxation = Relaxation(self.run, lifting, self.separator)
+            relaxation = Relaxation(self.context, lifting, self.separator)
             relaxation.load(
                 lifting.lb, lifting.ub, more=self.separator.first_gradients(lifting.lb, lifting.ub)
             )
@@ -140,7 +137,7 @@ class Root:
         self._reformulate(by_shape=options.convexity)
         self._find_missing_bounds()
         rlt = (
-            RowProducts(lifting, self._rows, self.run.remaining)
+            RowProducts(lifting, self._rows, self.context.remaining)
             if lifting.nonconvex.any() and options.rlt
             else None
         )
@@ -158,8 +155,8 @@ class Root:
         if self.is_milp:
             return
         if options.local_search:
-            self.local = LocalSearch(self.run, functions, self._rows, lifting.integer[: functions.size])
-        self.relaxation = Relaxation(self.run, lifting, self.separator)
+            self.local = LocalSearch(self.context, functions, self._rows, lifting.integer[: functions.size])
+        self.relaxation = Relaxation(self.context, lifting, self.separator)
         self._strengthen(self.relaxation)
 
     @property
@@ -168,24 +165,24 @@ class Root:
         return self.cones is None and bool((self.lifting.exact | (self.lifting.needs == 0)).all())
 
     def _strengthen(self, relaxation: Relaxation) -> None:
-        run, lifting = self.run, self.lifting
+        context, lifting = self.context, self.lifting
         last = -math.inf
         for count in range(_PASSES):
             value, x = relaxation.strengthen(lifting.lb, lifting.ub, _CUT_ROUNDS)
-            run.raise_bound(value)
+            context.raise_bound(value)
             if x is not None:
                 self.separator.centre(x)
-            if value < run.threshold and count < 3:
+            if value < context.cutoff and count < 3:
                 self._seek_incumbent(x, _RANDOM_STARTS if count == 0 else 0)
-            if value >= run.threshold:
+            if value >= context.cutoff:
                 return
             factors = self._factors()
-            gap = min(run.threshold - last, abs(value) + 1e-3)
+            gap = min(context.cutoff - last, abs(value) + 1e-3)
             if not len(factors) or not self.options.tightening or (count > 1 and value - last < 0.03 * gap):
                 return
             last, before = value, (lifting.ub - lifting.lb)[factors]
             self._propagate()
-            relaxation.load(lifting.lb, lifting.ub, limit=run.cutoff)
+            relaxation.load(lifting.lb, lifting.ub, limit=context.prune_from())
             work = _TIGHTENING_WORK / (len(relaxation.lp.rows.values) + 1000)
             self._adopt(relaxation.tighten(lifting.lb, lifting.ub, factors, work))
             self._propagate()
@@ -194,22 +191,22 @@ class Root:
 
     def _seek_incumbent(self, x: Floats | None, random_starts: int) -> None:
         """Search from the relaxation's point; while that fails on a continuous model, from random ones."""
-        run, lifting, model = self.run, self.lifting, self.run.plan.model
+        context, lifting, model = self.context, self.lifting, self.context.plan.model
         if self.local is None:
             return
         x = np.clip(0.0, lifting.lb, lifting.ub) if x is None else np.clip(x, lifting.lb, lifting.ub)
         self.local.improve(x, model.lb, model.ub)
         reach = 10 * np.abs(x) + 10
         for start in range(random_starts if self.alone and not lifting.integer.any() else 0):
-            if run.best is None:
-                random = np.random.default_rng([run.options.seed, start])
+            if context.best is None:
+                random = np.random.default_rng([context.options.seed, start])
                 point = random.uniform(np.maximum(lifting.lb, x - reach), np.minimum(lifting.ub, x + reach))
                 self.local.improve(point, model.lb, model.ub)
 
     def unbounded_ray(self) -> Outcome | None:
         """A feasible ray on which the objective falls without end, if the relaxation's rays lead to one."""
-        run, n, model = self.run, self.functions.size, self.run.plan.model
-        if not self.alone or self.relaxation is None or run.bound > -math.inf:
+        context, n, model = self.context, self.functions.size, self.context.plan.model
+        if not self.alone or self.relaxation is None or context.bound > -math.inf:
             return None
         rays = [ray[:n] / np.abs(ray[:n]).max() for ray in self.relaxation.rays if ray[:n].any()]
         rays = list(np.unique([*rays, *(a + b for a, b in zip(rays, rays[1:]))], axis=0)[:_MOST_RAYS])
@@ -219,16 +216,20 @@ class Root:
                     self.local.improve(
                         np.where(np.isinf(bounds), 0.0, bounds) + 1e3 * ray, model.lb, model.ub
                     )
-            if run.best is None:
+            if context.best is None:
                 continue
-            outwards = np.where(np.isinf(np.where(run.best[:n] > 0, model.ub, model.lb)), run.best[:n], 0.0)
+            outwards = np.where(
+                np.isinf(np.where(context.best[:n] > 0, model.ub, model.lb)), context.best[:n], 0.0
+            )
             for direction in [*rays, outwards]:
-                if direction.any() and self._recedes(run.best, direction / np.abs(direction).max()):
-                    return Outcome(Status.UNBOUNDED, -math.inf, run.best, direction / np.abs(direction).max())
+                if direction.any() and self._recedes(context.best, direction / np.abs(direction).max()):
+                    return Outcome(
+                        Status.UNBOUNDED, -math.inf, context.best, direction / np.abs(direction).max()
+                    )
         return None
 
     def _recedes(self, x: Floats, ray: Floats) -> bool:
-        model, rows = self.run.plan.model, self._rows
+        model, rows = self.context.plan.model, self._rows
         slopes = np.append(rows.activity(ray) / np.maximum(rows.largest(), 1e-100), ray)
         leaves = (slopes > 1e-11) & (np.append(rows.ub, model.ub) < math.inf)
         leaves |= (slopes < -1e-11) & (np.append(rows.lb, model.lb) > -math.inf)
@@ -238,4 +239,4 @@ class Root:
         """The rows that the search starts with, beyond those of the lifting."""
         envelope = self.separator.envelope(self.lifting.lb, self.lifting.ub)
         rows = envelope if self.relaxation is None else Rows.stack([envelope, self.relaxation.cuts])
-        return cleaned(rows, self.lifting.lb, self.lifting.ub)
+        return rows.cleaned(self.lifting.lb, self.lifting.ub)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._rows import Rows
 from ..cuts import mccormick
+from ..extend import Bools, Floats, Ints, Rows
 from ._cones import Cones
 from ._lifting import ABOVE, BELOW, Lifting
 from ._strengthening import ProductMatrices, RowProducts

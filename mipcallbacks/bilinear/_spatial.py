@@ -6,11 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._lp import LpStatus
-from .._propagation import Box
-from .._rows import Rows
 from ..callbacks import Child, Cuts, Node
+from ..extend import Box, Floats, Ints, LpStatus, Rows
 from . import _branching
 from ._branching import Move, Pseudocosts
 from ._convex import Backoff, ConvexHandler
@@ -42,10 +39,10 @@ class SpatialHandler(ConvexHandler):
         self._tightenings = Backoff(2, 200)
         self._last_cut = b""
 
-    def _wants(self, event: str) -> bool:
+    def wants(self, event: str) -> bool:
         if event == "user_cuts":
             return len(self.integers) > 0 or self.options.intersection_cuts == "root"
-        return super()._wants(event)
+        return super().wants(event)
 
     def lazy(self, node: Node) -> Cuts:
         if self.feasible(node):
@@ -65,7 +62,7 @@ class SpatialHandler(ConvexHandler):
 
     def branch(self, node: Node) -> Sequence[Child] | None:
         if isinstance(node.data, Move):
-            self._costs.learn(node.data, node.objective, self.run.threshold)
+            self._costs.learn(node.data, node.objective, self.context.cutoff)
         if self.fractional(node.x) or self.feasible(node):
             return None
         violated = self._products[self._harm(node.x) > 0]
@@ -74,7 +71,7 @@ class SpatialHandler(ConvexHandler):
         self.search(node)
         box = self.box(node)
         x = node.x[: len(box[0])]
-        tight = self._tightened(violated, x, box) if node.objective < self.run.cutoff else None
+        tight = self._tightened(violated, x, box) if node.objective < self.context.prune_from() else None
         if tight is None:
             return []
         move, parts = None, _zero_factors(violated, x, *tight)
@@ -84,7 +81,9 @@ class SpatialHandler(ConvexHandler):
                 return None if tight is box else [self._child(box, tight, tight, None)]
             parts, move = self.halves(*split, *tight), self._costs.expect(split[0], node.objective)
         rounds = _PROPAGATION_ROUNDS if self.options.tightening else 0
-        deduced = self.root.propagator.tighten_all(parts, self.run.cutoff - self.lifting.offset, rounds)
+        deduced = self.root.propagator.tighten_all(
+            parts, self.context.prune_from() - self.lifting.offset, rounds
+        )
         return [
             self._child(box, part, found, move) for part, found in zip(parts, deduced) if found is not None
         ]
@@ -115,7 +114,7 @@ class SpatialHandler(ConvexHandler):
             return box
         blame = self._costs.blame(violated, x, *box, self.splittable(*box))
         columns = np.argsort(-blame, kind="stable")[: min(_TIGHTENED, np.count_nonzero(blame))]
-        relaxation.load(*box, limit=self.run.cutoff)
+        relaxation.load(*box, limit=self.context.prune_from())
         empty = relaxation.solve() is LpStatus.INFEASIBLE
         tight = None if empty else relaxation.tighten(*box, columns, chase=False)
         if tight is None:

@@ -8,11 +8,10 @@ from itertools import islice
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._convexity import components
-from .._rows import Rows
 from ..cuts.eigen import AffineMatrix, eigenvector_cuts
 from ..cuts.mccormick import FAR
+from ..extend import Floats, Ints, Rows
+from ..extend.convexity import components
 from ._lifting import BOTH, Lifting, rows_of
 
 _MOST_PAIRS, _MOST_CUTS = 20_000, 100

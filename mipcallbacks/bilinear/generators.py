@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._generating import seeded
 from ..errors import OptionError
+from ..extend.checks import seeded
 from ..model import Model
 
 __all__ = ["FAMILIES", "box_qp", "pooling"]

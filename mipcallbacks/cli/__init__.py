@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from .._printable import printable
+from .._process.terminal import printable
 from ..errors import Error
 from . import _backends, _bench, _generate, _solve
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import backends
-from .._solve import solve
+from .._api.solving import solve
 from ..errors import BackendError, LicenceError
 from ..model import Model
 from ..options import Options

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from .._plots import axes
-from .._printable import printable
+from .._process.terminal import printable
 from ..errors import FormatError, OptionError
 
 if TYPE_CHECKING:

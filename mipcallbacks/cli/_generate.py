@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 import inspect
 
-from .. import _specs, formats
-from .._printable import printable
+from .. import formats
+from .._api import specs
+from .._process.terminal import printable
 from ..errors import OptionError
 
 
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     if arguments.family is None:
-        for name, function in _specs.families().items():
+        for name, function in specs.families().items():
             defaults = ",".join(
                 f"{p.name}={p.default}" for p in inspect.signature(function).parameters.values()
             )
@@ -32,7 +33,7 @@ def execute(arguments: argparse.Namespace) -> int:
                 sep="\n    ",
             )
         return 0
-    model, hint = _specs.generate(arguments.family), ""
+    model, hint = specs.generate(arguments.family), ""
     if arguments.file is None:
         raise OptionError(f"name the file to write: mipcallbacks generate {arguments.family} FILE")
     if model.factors:

@@ -10,10 +10,11 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from .. import _specs, backends, formats
-from .._log import describe
-from .._printable import printable
-from .._solve import solve
+from .. import backends, formats
+from .._api import specs
+from .._api.solving import solve
+from .._engine.log import describe
+from .._process.terminal import printable
 from ..callbacks import Progress
 from ..errors import FormatError
 from ..model import Model
@@ -52,9 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> int:
     names = ("backend", "method", "time_limit", "node_limit", "gap", "threads", "seed", "tree", "verbose")
     settings = {name: getattr(arguments, name) for name in names}
-    settings["options"] = _specs.class_options(arguments.option)
+    settings["options"] = specs.class_options(arguments.option)
     settings["params"] = {
-        name: _specs.literal(text) for name, text in _specs.assignments(arguments.param).items()
+        name: specs.literal(text) for name, text in specs.assignments(arguments.param).items()
     }
     if arguments.solution:
         _check_destination(arguments.solution)

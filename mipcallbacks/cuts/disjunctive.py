@@ -10,9 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Ints
-from .._lp import Tableau
-from .._rows import Rows
+from ..extend import Floats, Ints, Rows, Tableau
 
 __all__ = ["Tableau", "bound_cuts", "general_cut", "monotone_cut", "simple_cuts"]
 

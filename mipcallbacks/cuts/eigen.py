@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _definite
-from .._arrays import Floats, Ints
-from .._rows import Rows
+from ..extend import Floats, Ints, Rows, definite
 
 __all__ = ["AffineMatrix", "eigenvector_cuts"]
 
@@ -42,7 +40,7 @@ class AffineMatrix:
         data = sp.csr_array((values, (owner[:-1], place)), shape=(len(owners), len(places)))
         self._data = data.toarray() if len(owners) * len(places) <= 4 * len(values) + 2000 else data
         self._sizes = abs(self._data)
-        self._sparse = _definite.is_sparse(size, len(places))
+        self._sparse = definite.is_sparse(size, len(places))
         diagonal = r == c
         self._diagonal = r[diagonal], owner[:-1][diagonal], values[diagonal]
         self._floor = np.zeros(size)
@@ -97,7 +95,7 @@ def eigenvector_cuts(matrix: AffineMatrix, x: Floats, tolerance: float = 5e-7, l
     scale = 1.0 / np.sqrt(matrix.magnitudes(x))[:, None]
     if matrix._sparse:
         units = sp.diags(scale[:, 0])
-        vectors = _definite.lowest(sp.csr_array(units @ matrix._sparse_at(x) @ units), tolerance, limit)[1]
+        vectors = definite.lowest(sp.csr_array(units @ matrix._sparse_at(x) @ units), tolerance, limit)[1]
         count = vectors.shape[1]
     else:
         values, vectors = np.linalg.eigh(scale * matrix.at(x) * scale.T)

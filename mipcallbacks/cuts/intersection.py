@@ -20,8 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Bools, Floats, Ints
-from .._rows import Rows
+from ..extend import Bools, Floats, Ints, Rows
 from .mccormick import FAR
 
 __all__ = ["Corner", "separate"]

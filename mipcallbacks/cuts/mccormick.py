@@ -14,8 +14,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._rows import Rows
+from ..extend import Bools, Floats, Ints, Rows
 
 __all__ = ["envelope", "planes", "product_range", "separate"]
 

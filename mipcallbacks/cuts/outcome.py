@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._rows import Rows
+from ..extend import Floats, Ints, Rows
 from . import mccormick
 
 __all__ = ["digits", "powers", "recursive_envelope", "secant_slopes", "secants", "support"]

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from .._parts import Linear, Quadratic, Sos
 from ..model import Model
+from ..parts import Linear, Quadratic, Sos
 from ._draft import CONSTANT, PAIR, PRODUCT, UPPER, row_of
 from ._layout import stacked
 from ._names import Namer

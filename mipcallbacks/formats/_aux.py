@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterator
 
-from .._arrays import Ints
-from .._parts import Follower
+from .._data.arrays import Ints
 from ..model import Model
+from ..parts import Follower
 from ._draft import Places
 from ._source import Source, is_number, show, spell
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats
-from .._parts import Cone, PsdBlock
+from .._data.arrays import Floats
 from ..model import Model
+from ..parts import Cone, PsdBlock
 from . import _layout
 from ._source import Source, Table, show, spell
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import HUGE, Floats, Ints
-from .._parts import Linear, Quadratic
+from .._data.arrays import HUGE, Floats, Ints
 from ..errors import ModelError
 from ..model import Model
+from ..parts import Linear, Quadratic
 from ._names import TITLE, originals
 from ._source import Source, show
 

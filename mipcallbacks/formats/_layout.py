@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats
-from .._parts import Linear
+from .._data.arrays import Floats
 from ..model import Model
+from ..parts import Linear
 from ._source import TOO_LARGE, Source
 
 _NOTE = re.compile(r"\s*[#*]@\s+(name|sense|offset|names|row_names|rows|length)\s+(.*)", re.I)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from .._arrays import HUGE
+from .._data.arrays import HUGE
 from ._draft import Draft
 from ._lp_scanner import COMPARISONS, Scanner
 from ._source import show, spell

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats
+from .._data.arrays import Floats
 from ..errors import FormatError
 from ..model import Model
 from . import _layout

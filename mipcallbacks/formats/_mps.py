@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import HUGE, Floats, Ints
-from .._parts import Quadratic
+from .._data.arrays import HUGE, Floats, Ints
 from ..errors import FormatError
 from ..model import Model
+from ..parts import Quadratic
 from ._draft import Draft, Places, SosDraft, Terms
 from ._mps_stars import Stars, apply_sense_comment
 from ._source import TOO_LARGE, Source, is_number, show

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Ints
-from .._parts import PsdBlock
+from .._data.arrays import Floats, Ints
 from ..errors import FormatError
 from ..model import Model
+from ..parts import PsdBlock
 from . import _layout
 from ._draft import row_of
 from ._source import Source, Table, is_number, not_a_number, show, spell

@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._printable import printable
+from .._data.arrays import Floats
+from .._process.terminal import printable
 from ..errors import FormatError
 
 #: As much as a slow machine unpacks in well under a second.

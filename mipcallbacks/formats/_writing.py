@@ -7,10 +7,8 @@ import gzip
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 from ..errors import FormatError
-from ..frontends import as_model
 from ..model import Model
 from . import _algebraic, _aux, _cbf, _lpcc, _sdpa
 from ._reading import EXTENSIONS, PathLike, checked, chosen, find_aux, split_name
@@ -26,25 +24,9 @@ _WRITERS: dict[str, tuple[Callable[[Model], Iterable[str]], str, tuple[str, ...]
 }
 
 
-def write(model: Any, path: PathLike, *, format: str | None = None) -> None:
-    """Write a model so that `read` gives it back. A follower goes to an ``.aux`` file beside the MPS file.
-
-    Parameters
-    ----------
-    model
-        Anything that `mipcallbacks.frontends.as_model` takes.
-    path
-        Its extension gives the format: ``.lp``, ``.mps``, ``.cbf``, ``.dat-s`` or ``.lpcc`` (also ``.dat``
-        and ``.txt``), followed by ``.gz`` for a compressed file.
-    format
-        Overrides the extension; as in `read`.
-
-    Raises
-    ------
-    FormatError
-        If the format cannot hold all of the model, or the file cannot be written.
-    """
-    model, path = as_model(model), checked(path)
+def write_model(model: Model, path: PathLike, format: str | None) -> None:
+    """See `mipcallbacks.write`."""
+    path = checked(path)
     stem, extension = split_name(path)
     kind = chosen(format) or (EXTENSIONS | {".dat": "lpcc", ".txt": "lpcc"}).get(extension)
     if kind is None:

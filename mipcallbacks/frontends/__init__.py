@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import importlib
 import os
 from typing import Any
 
@@ -64,9 +63,14 @@ def own_env(source: Any) -> Any:
 def _converter(source: Any) -> Any:
     """The module that reads `source`, if that is a gurobipy or docplex model; else None."""
     ancestry = _ancestry(source)
-    for package in ("gurobipy", "docplex"):
-        if (package, "Model") in ancestry:
-            return importlib.import_module(f"._{package}", __name__)
+    if ("gurobipy", "Model") in ancestry:
+        from . import _gurobipy
+
+        return _gurobipy
+    if ("docplex", "Model") in ancestry:
+        from . import _docplex
+
+        return _docplex
     return None
 
 
@@ -76,5 +80,7 @@ def _ancestry(source: Any) -> list[tuple[str, str]]:
 
 def __getattr__(name: str) -> Any:
     if name == "cvxpy":
-        return importlib.import_module(".cvxpy", __name__)
+        from .cvxpy import Solver  # noqa: F401
+
+        return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

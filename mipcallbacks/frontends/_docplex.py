@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _lookup
+from .._data import lookup
 from ..model import Model
 from . import _docplex_engine
 from ._settings import NAMES, Settings
@@ -33,8 +33,8 @@ def convert(source: Any) -> Model:
     variables = list(source.iter_variables())
     n = len(variables)
 
-    def row_of(constraint: Any) -> tuple[_lookup.Expression, float, float]:
-        return _lookup.comparisons(constraint, n, None, f"the constraint {_label(constraint)}")[0]
+    def row_of(constraint: Any) -> tuple[lookup.Expression, float, float]:
+        return lookup.comparisons(constraint, n, None, f"the constraint {_label(constraint)}")[0]
 
     stated = [row for row in source.iter_constraints() if type(row).__name__ in _LINEAR]
     linear = [*stated, *source.iter_lazy_constraints(), *source.iter_user_cut_constraints()]
@@ -44,7 +44,7 @@ def convert(source: Any) -> Model:
     values = np.array([value for terms, _, _ in rows for value in terms.values], dtype=float)
     start = next((solution for solution, _ in source.iter_mip_starts()), None)
     model = of_variables(
-        _lookup.expression(source.objective_expr, n, None, "the objective"),
+        lookup.expression(source.objective_expr, n, None, "the objective"),
         [variable.cplex_typecode for variable in variables],
         [variable.lb for variable in variables],
         [variable.ub for variable in variables],
@@ -128,7 +128,7 @@ def _variable_names(variables: list[Any]) -> list[str]:
     """An unnamed variable is called as in docplex's LP files, but never takes a name that is in use."""
     given = {variable.name for variable in variables}
     spare = (f"x{j + 1}" if f"x{j + 1}" not in given else f"x{j + 1}#" for j in range(len(variables)))
-    return _lookup.distinct_names([variable.name or name for variable, name in zip(variables, spare)])
+    return lookup.distinct_names([variable.name or name for variable, name in zip(variables, spare)])
 
 
 def _unsupported(source: Any) -> Iterator[str]:

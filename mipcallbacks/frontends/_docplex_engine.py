@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import HUGE
+from .._data.arrays import HUGE
 from ..model import Model
 
 #: The legacy callbacks that can remove points, and what takes their place here.

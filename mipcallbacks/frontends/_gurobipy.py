@@ -12,7 +12,7 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from .. import _lookup
+from .._data import lookup
 from ..errors import ModelError
 from ..model import Model
 from ._settings import NAMES, Settings
@@ -99,8 +99,8 @@ def _converted(source: Any) -> Model:
     def each(attribute: str, items: list[Any]) -> list[Any]:
         return source.getAttr(attribute, items) if items else []
 
-    def terms(item: Any) -> _lookup.Expression:
-        return _lookup.expression(item, n, None, "the gurobipy model")
+    def terms(item: Any) -> lookup.Expression:
+        return lookup.expression(item, n, None, "the gurobipy model")
 
     sense, side = np.array(each("Sense", rows), dtype="U1"), np.array(each("RHS", rows), dtype=float)
     model = of_variables(
@@ -112,7 +112,7 @@ def _converted(source: Any) -> Model:
         row_lb=np.where(sense == "<", -math.inf, side),
         row_ub=np.where(sense == ">", math.inf, side),
         sense="max" if source.ModelSense == GRB.MAXIMIZE else "min",
-        names=_lookup.distinct_names(each("VarName", variables)),
+        names=lookup.distinct_names(each("VarName", variables)),
         row_names=each("ConstrName", rows),
         name=source.ModelName,
         start=_start(source),

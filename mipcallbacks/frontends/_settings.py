@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from .._warning import warn
-from ..backends import plain
+from .._process.warning import warn
+from ..backends._params import plain
 from ..model import Model
 
 #: Our argument for a limit, if there is one, and its names in Gurobi, CPLEX and SCIP.

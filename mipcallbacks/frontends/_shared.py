@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._lookup import Expression
-from .._parts import Linear, Quadratic
+from .._data.lookup import Expression
 from ..errors import ModelError, UnsupportedError
 from ..model import Model
+from ..parts import Linear, Quadratic
 
 
 def parts(terms: Expression, what: str) -> tuple[Quadratic, Linear]:

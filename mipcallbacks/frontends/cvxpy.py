@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._parts import Cone, PsdBlock
 from ..errors import Error, UnsupportedError
 from ..formats._layout import restore
 from ..model import Model
+from ..parts import Cone, PsdBlock
 from ..result import Result, Status
 
 try:
@@ -87,7 +87,7 @@ class Solver(ConicSolver):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> Result:
         """Solve the cone program that CVXPY has built."""
-        from .._solve import solve
+        from .. import solve
 
         options = self._options | {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
         options["verbose"] = verbose or options.get("verbose", False)

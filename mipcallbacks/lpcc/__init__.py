@@ -1,9 +1,15 @@
-"""Linear programs with complementarity constraints, and bilevel programs."""
+"""Linear programs with complementarity constraints."""
 
+from typing import TYPE_CHECKING
+
+from .. import forwarded
+from ..bilevel import BilevelResult
 from . import generators
-from ._bilevel import BilevelResult
-from ._forms import inverse_qp_model, lpcc_model, solve_bilevel, solve_inverse_qp, solve_lpcc
+from ._forms import inverse_qp_model, lpcc_model
 from ._options import Options
+
+if TYPE_CHECKING:
+    from .. import solve_bilevel, solve_inverse_qp, solve_lpcc
 
 __all__ = [
     "BilevelResult",
@@ -15,3 +21,5 @@ __all__ = [
     "solve_inverse_qp",
     "solve_lpcc",
 ]
+
+__getattr__ = forwarded(__name__, "solve_bilevel", "solve_inverse_qp", "solve_lpcc")

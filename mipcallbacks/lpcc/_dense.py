@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._lp import LpStatus
-from .._plan import Outcome
-from .._run import Run, Stop
+from ..extend import Bools, Context, Floats, Ints, LpStatus, OpenNodes, Outcome
 from ..model import Model
 from ..result import Status
 from ._dictionary import CUT, NONE, Dictionary, Slacks, Unreliable
@@ -47,14 +42,16 @@ class _Node:
     zero: Bools
     lp: Dictionary | None = None
     refreshed: bool = False
+    #: The bytes that it takes while it waits its turn by bound.
+    stored: int = 0
 
 
 class DenseSearch:
     """Best-bound search with dives. Bounds and the cutoff are in the dictionaries' unit."""
 
-    def __init__(self, run: Run, pairs: Ints, gap: Gap | None) -> None:
-        self.run, self.model, self.pairs = run, run.plan.model, pairs
-        self.vendor = relaxation(run)
+    def __init__(self, context: Context, pairs: Ints, gap: Gap | None) -> None:
+        self.context, self.model, self.pairs = context, context.plan.model, pairs
+        self.vendor = relaxation(context)
         self.slacks = slacks = Slacks(self.vendor, self.model.offset)
         self.size = len(slacks.scale)
         terms = pairs[:0] if gap is None else gap.terms + slacks.upper * gap.upper
@@ -67,63 +64,35 @@ class DenseSearch:
         self.factor, self.movable = np.zeros(self.size, dtype=bool), np.zeros(self.size, dtype=bool)
         self.factor[terms] = self.movable[terms] = True
         self.movable[pairs] = False
-        self.heap: list[tuple[float, int, _Node]] = []
-        self.stack: list[_Node] = []
-        self.order = itertools.count(0, -1)
-        self.nodes = self.dived = self.memory = 0
+        self.open: OpenNodes[_Node] = OpenNodes(context, lambda: self.floor * slacks.unit)
         #: The least bound of the nodes that were given up.
         self.floor = math.inf
 
     @property
     def cutoff(self) -> float:
-        return self.run.cutoff / self.slacks.unit
+        return self.context.prune_from() / self.slacks.unit
 
     def search(self) -> Outcome:
         """Run to the end; raises `Stop` at a limit."""
-        node: _Node | None = _Node(-math.inf, np.zeros(self.size), np.zeros(self.size, dtype=bool))
-        diving = True
-        try:
-            while node is not None:
-                children = []
-                if node.bound < self.cutoff:
-                    self._report(node)
-                    self.nodes += 1
-                    children = sorted(self._expand(node), key=lambda child: child.bound)
-                self.dived += diving
-                node = children.pop(0) if children and diving else None
-                self._store(children)
-                if node is None:
-                    node, diving = self._take(), self.dived <= _DIVING * self.nodes
-        finally:
-            self.run.observe(self.nodes, -math.inf, math.inf)
+        root = _Node(-math.inf, np.zeros(self.size), np.zeros(self.size, dtype=bool))
+        self.open.push(root.bound, root)
+        dive: _Node | None = root
+        dived = memory = 0
+        for node in self.open:
+            memory -= node.stored
+            diving = node is dive or dived <= _DIVING * self.context.nodes
+            dived += diving
+            children = sorted(self._expand(node), key=lambda child: child.bound)
+            dive = children[0] if children and diving else None
+            for child in reversed(children):
+                first = child is dive or self.open.depth_first or memory > _MEMORY
+                child.stored = 0 if first or child.lp is None else child.lp.T.nbytes
+                memory += child.stored
+                self.open.push(child.bound * self.slacks.unit, child, first=first)
         if self.floor < self.cutoff:
             message = "the dense tableau lost its accuracy"
             return Outcome(Status.NUMERICAL_ERROR, self.floor * self.slacks.unit, message=message)
-        return Outcome(Status.OPTIMAL, math.inf)
-
-    def _report(self, node: _Node) -> None:
-        run, limit = self.run, self.run.options.node_limit
-        least = min(node.bound, self.floor, self.heap[0][0] if self.heap else math.inf)
-        least = min([least, *(other.bound for other in self.stack)])
-        run.observe(self.nodes, least * self.slacks.unit, math.inf)
-        run.remaining()
-        if limit is not None and self.nodes >= limit:
-            raise Stop(Status.NODE_LIMIT)
-
-    def _store(self, nodes: list[_Node]) -> None:
-        for node in reversed(nodes):
-            if self.stack or self.memory > _MEMORY:
-                self.stack.append(node)
-            else:
-                self.memory += 0 if node.lp is None else node.lp.T.nbytes
-                heapq.heappush(self.heap, (node.bound, next(self.order), node))
-
-    def _take(self) -> _Node | None:
-        if self.stack or not self.heap:
-            return self.stack.pop() if self.stack else None
-        node = heapq.heappop(self.heap)[-1]
-        self.memory -= 0 if node.lp is None else node.lp.T.nbytes
-        return node
+        return Outcome(Status.OPTIMAL, self.open.floor)
 
     def _expand(self, node: _Node) -> list[_Node]:
         """The node's children that may hold a better point. One without a dictionary gets a fresh one."""
@@ -137,7 +106,7 @@ class DenseSearch:
 
     def _refresh(self, node: _Node) -> Dictionary | None:
         node.refreshed = True
-        self.run.counts["dictionaries"] += 1
+        self.context.counts["dictionaries"] += 1
         return self.slacks.dictionary() if self._solve_on_vendor(node) else None
 
     def _solve_on_vendor(self, node: _Node) -> bool:
@@ -160,7 +129,7 @@ class DenseSearch:
         x = self.vendor.x
         products = np.maximum(x[self.pairs], 0).prod(axis=1) * ~node.zero[self.pairs].any(axis=1)
         if not products.any():
-            solve_piece(self.run, self.vendor, smaller(self.pairs, x))
+            solve_piece(self.context, self.vendor, smaller(self.pairs, x))
             self.floor = min(self.floor, node.bound)
             return []
         children = [_Node(node.bound, node.moved.copy(), node.zero.copy()) for _ in range(2)]
@@ -186,7 +155,7 @@ class DenseSearch:
             total, excess = products[:m].sum(), products.sum() - self.allowance
             if rounds and excess > DEPTH * total:
                 rounds -= 1
-                self.run.cuts["monotone"] += 1
+                self.context.cuts["monotone"] += 1
                 slopes = factors[:, ::-1] * self.weights[:, None]
                 gradient = np.bincount(self.products.ravel(), slopes.ravel(), self.size).astype(float)
                 lp.add_cut(gradient, (1 - 1e-6) * excess)
@@ -217,7 +186,7 @@ class DenseSearch:
         child.zero[member] = member != NONE
         try:
             if not ((member == NONE or lp.fix(member)) and lp.solve(self.cutoff)):
-                self.nodes += 1
+                self.context.nodes += 1
                 return False
             child.lp, child.bound = lp, max(child.bound, lp.value)
         except Unreliable:
@@ -251,7 +220,7 @@ class DenseSearch:
     def _leaf(self, node: _Node, values: Floats) -> list[_Node]:
         """The pairs hold at the vertex, so the vendor's solution of its piece should close the node."""
         self.vendor.set_bounds(self.model.lb, self.model.ub)
-        solve_piece(self.run, self.vendor, smaller(self.pairs, np.where(node.zero, -1.0, values)))
+        solve_piece(self.context, self.vendor, smaller(self.pairs, np.where(node.zero, -1.0, values)))
         if node.bound < self.cutoff:
             raise Unreliable
         return []

@@ -12,8 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas
 
-from .._arrays import Bools, Floats, Ints
-from .._lp import AT_UPPER, BASIC, LinearProgram
+from ..extend import AT_UPPER, BASIC, Bools, Floats, Ints, LinearProgram
 
 #: Labels that name no slack of the model. NONE marks the objective's row, the constant's column and the
 #: columns of slacks fixed at zero.

@@ -13,12 +13,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Bools, Floats, Ints
-from .._lp import LinearProgram, LpStatus
-from .._plan import Plan
-from .._rows import Rows
-from .._run import Run
 from ..cuts.disjunctive import monotone_cut
+from ..extend import Bools, Context, Floats, Ints, LinearProgram, LpStatus, Plan, Rows
 from ..model import Model
 from ._pieces import no_worse
 
@@ -72,7 +68,7 @@ class Gap:
 
 
 def convexify(
-    run: Run, plan: Plan, pairs: Ints, lp: LinearProgram, most: int = _MOST_DIRECTIONS
+    context: Context, plan: Plan, pairs: Ints, lp: LinearProgram, most: int = _MOST_DIRECTIONS
 ) -> Gap | None:
     """A convex gap function for the plan's model, if one is found. It may add variables to the model.
 
@@ -82,10 +78,10 @@ def convexify(
     used = np.flatnonzero(np.diff(hessian.indptr))
     if len(used) > _LARGEST:
         return None
-    lp.add_rows(no_worse(run))
+    lp.add_rows(no_worse(context))
     H = hessian[used][:, used].toarray()
     concave, lift = _curvature(H)
-    run.remaining()
+    context.remaining()
     # Variables added now would be strangers to the handlers of other classes.
     if (
         0 < concave <= min(most, _MOST_DIRECTIONS)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._run import TOLERANCE
-from ..callbacks import Child, Handler, Node
+from ..callbacks import Child, Node
+from ..extend import TOLERANCE, Extension, Floats, Ints
 
 #: A pair holds if its smaller member is at most this: half of what verification allows.
 ZERO = TOLERANCE / 2
@@ -17,7 +16,7 @@ def violated(pairs: Ints, x: Floats) -> Ints:
     return np.flatnonzero(np.minimum(x[pairs[:, 0]], x[pairs[:, 1]]) > ZERO)
 
 
-class Pairs(Handler):
+class Pairs(Extension):
     """Enforces the pairs by branching on the largest product, at points and along rays."""
 
     def __init__(self, pairs: Ints) -> None:

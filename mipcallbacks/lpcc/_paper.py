@@ -7,11 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._lp import Basis, LpStatus, Tableau
-from .._run import Run
 from ..callbacks import Child, Node
-from ..cuts._tableau import small_tableau
+from ..extend import Basis, Bools, Context, Floats, Ints, LpStatus, Tableau
 from ._options import RULES, Options
 from ._pairs import ZERO, Pairs, violated
 from ._pieces import relaxation
@@ -41,9 +38,9 @@ class _Origin:
 class Paper(Pairs):
     """No vendor shows a tableau in a callback, so each node is solved again on an LP of the handler's own."""
 
-    def __init__(self, run: Run, pairs: Ints, options: Options) -> None:
+    def __init__(self, context: Context, pairs: Ints, options: Options) -> None:
         super().__init__(pairs)
-        self.run, self.options, self.lp = run, options, relaxation(run)
+        self.context, self.options, self.lp = context, options, relaxation(context)
         rule = options.rule
         self.weights = np.array(RULES[rule] if isinstance(rule, str) else rule, dtype=float)
         default = _STRONG_LEVELS if rule == "R4" else 0
@@ -66,13 +63,11 @@ class Paper(Pairs):
         if not self._enter(node, origin):
             return super().branch(node)
         members, basis = self.pairs[candidates], self.lp.basis()
-        tableau = (
-            small_tableau(self.lp, members.ravel()) if self.options.node_presolve or self.weights[1] else None
-        )
+        tableau = self.lp.tableau(members.ravel()) if self.options.node_presolve or self.weights[1] else None
         if tableau is not None and self.options.node_presolve:
             forced = members[_stay_positive(tableau)[:, ::-1]]
             if len(forced):
-                self.run.counts["presolve fixings"] += len(forced)
+                self.context.counts["presolve fixings"] += len(forced)
                 zeros = dict.fromkeys(forced.tolist(), 0.0)
                 return [Child(ub=zeros, data=_Origin(0, 0, 0.0, node.objective, depth, basis))]
 
@@ -86,7 +81,7 @@ class Paper(Pairs):
             pair, values = self._strong_branching(node, candidates[np.argsort(-scores)], basis)
         children = []
         for side, j in enumerate(self.pairs[pair].tolist()):
-            if values[side] < self.run.cutoff:
+            if values[side] < self.context.prune_from():
                 data = _Origin(pair, side, 0.0 if strong else node.x[j], node.objective, depth + 1, basis)
                 children.append(Child(ub={j: 0.0}, data=data, bound=values[side]))
                 if strong:
@@ -114,15 +109,15 @@ class Paper(Pairs):
         ub = node.ub.copy()
         ub[member] = 0.0
         self.lp.set_bounds(node.lb, ub)
-        self.run.counts["strong branching LPs"] += 1
+        self.context.counts["strong branching LPs"] += 1
         status = self.lp.solve()
         if status is LpStatus.OPTIMAL:
-            return self.lp.objective + self.run.plan.model.offset
+            return self.lp.objective + self.context.plan.model.offset
         return math.inf if status is LpStatus.INFEASIBLE else -math.inf
 
     def _strong_branching(self, node: Node, candidates: Ints, basis: Basis) -> tuple[int, list[float]]:
         """The pair with the best product of gains, or the first to pass the median; and its two bounds."""
-        bounds = [bound for bound in self.open.values() if bound < self.run.threshold]
+        bounds = [bound for bound in self.open.values() if bound < self.context.cutoff]
         threshold = float(np.median(bounds)) if bounds and self.options.early_exit else math.inf
         best = -math.inf, 0, [node.objective] * 2
         for pair in candidates.tolist():

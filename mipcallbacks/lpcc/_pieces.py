@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._lp import LinearProgram, LpStatus
-from .._rows import Rows, conditioned
-from .._run import Run
+from ..extend import Context, Floats, Ints, LinearProgram, LpStatus, Rows
 from ._pairs import violated
 
 #: A descent's penalty starts at this part of the objective's size, and grows by this factor at each step.
 _FIRST_WEIGHT, _GROWTH = 0.1, 2.0
 
 
-def relaxation(run: Run) -> LinearProgram:
+def relaxation(context: Context) -> LinearProgram:
     """A new LP of the plan's rows and bounds."""
-    model = run.plan.model
-    return run.lp(model.c, conditioned(run.plan.rows()), model.lb, model.ub)
+    model = context.plan.model
+    return context.lp(model.c, context.plan.rows().conditioned(), model.lb, model.ub)
 
 
-def no_worse(run: Run) -> Rows:
+def no_worse(context: Context) -> Rows:
     """The row that keeps the objective at or below the incumbent, if there is one."""
-    model = run.plan.model
-    if run.best is None:
+    model = context.plan.model
+    if context.best is None:
         return Rows.empty()
-    return conditioned(Rows.of(model.c, ub=run.incumbent - model.offset + 1e-6 * max(1, abs(run.incumbent))))
+    return Rows.of(
+        model.c, ub=context.incumbent - model.offset + 1e-6 * max(1, abs(context.incumbent))
+    ).conditioned()
 
 
 def smaller(pairs: Ints, x: Floats) -> Ints:
@@ -33,29 +32,29 @@ def smaller(pairs: Ints, x: Floats) -> Ints:
     return np.where(x[pairs[:, 0]] < x[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
 
 
-def solve_piece(run: Run, lp: LinearProgram, zeros: Ints) -> Floats | None:
+def solve_piece(context: Context, lp: LinearProgram, zeros: Ints) -> Floats | None:
     """Offer and return the best point of `lp` in which the variables `zeros` vanish; its bounds stay."""
     lb, ub = lp.lb.copy(), lp.ub.copy()
     fixed = ub.copy()
     fixed[zeros] = 0.0
-    lp.set_objective(run.plan.model.c)
+    lp.set_objective(context.plan.model.c)
     lp.set_bounds(lb, fixed)
     x = lp.x if lp.solve() is LpStatus.OPTIMAL else None
     lp.set_bounds(lb, ub)
-    run.counts["pieces"] += 1
+    context.counts["pieces"] += 1
     if x is not None:
         x[zeros] = 0.0
-        run.offer(x)
+        context.offer(x)
     return x
 
 
-def descend(run: Run, lp: LinearProgram, pairs: Ints, x: Floats, steps: int = 30) -> None:
+def descend(context: Context, lp: LinearProgram, pairs: Ints, x: Floats, steps: int = 30) -> None:
     """Seek a feasible point from the relaxed point `x`.
 
     Each step minimises the objective plus a growing multiple of the products' sum, linearised at the last
     point. The next point of linearisation is the best one on the way to the step's vertex.
     """
-    c, (y, w) = run.plan.model.c, pairs.T
+    c, (y, w) = context.plan.model.c, pairs.T
     gap = max(x[y] @ x[w], 1e-9)
     penalty = _FIRST_WEIGHT * max(np.abs(c) @ np.abs(x), 1e-3 * np.abs(c).max(initial=0), 1e-9) / gap
     vertex = x
@@ -64,7 +63,7 @@ def descend(run: Run, lp: LinearProgram, pairs: Ints, x: Floats, steps: int = 30
             break
         cost = c + penalty * np.bincount(pairs.ravel(), np.maximum(x, 0)[pairs[:, ::-1]].ravel(), len(c))
         lp.set_objective(cost / (np.abs(cost).max() or 1.0))
-        run.counts["descent steps"] += 1
+        context.counts["descent steps"] += 1
         if lp.solve(primal=True) is not LpStatus.OPTIMAL:
             break
         vertex = lp.x
@@ -72,4 +71,4 @@ def descend(run: Run, lp: LinearProgram, pairs: Ints, x: Floats, steps: int = 30
         slope, curvature = cost @ step, penalty * (step[y] @ step[w])
         x = vertex if 2 * curvature <= max(-slope, 0) else x - slope / (2 * curvature) * step
         penalty *= _GROWTH
-    solve_piece(run, lp, smaller(pairs, vertex))
+    solve_piece(context, lp, smaller(pairs, vertex))

@@ -6,10 +6,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Ints
-from .._lp import LpStatus
-from .._plan import Plan
-from .._run import Run
+from ..extend import Context, Extension, Ints, LpStatus, Plan
 from . import _dense
 from ._monotone import Gap, convexify
 from ._options import Options
@@ -26,24 +23,32 @@ _REFINEMENTS = 3
 _PAIRS_PER_DIRECTION = 13
 
 
-def prepare(run: Run, plan: Plan) -> None:
+class Complementarity(Extension):
     """Leave the pairs to the solver as SOS1, or take them out of the model and enforce them ourselves."""
-    model, options = plan.model, run.option(Options)
-    if run.method != "native" and run.alone:
+
+    def prepare(self, context: Context) -> None:
+        model = context.plan.model
+        if len(model.complementarities):
+            _prepare(context, context.plan)
+
+
+def _prepare(context: Context, plan: Plan) -> None:
+    model, options = plan.model, context.options.variant(Options)
+    if context.options.method != "native" and context.alone:
         simplify_rows(model)
         bypass_copies(model)
     settled = settle_pairs(model)
     pairs = model.complementarities
-    if run.method == "native" or not len(pairs):
+    if context.options.method == "native" or not len(pairs):
         return
     if model.quadratic_objective is not None:
         _enforce(plan, Pairs(pairs))
-    elif run.method == "paper":
-        preprocess(run, pairs, options)
+    elif context.options.method == "paper":
+        preprocess(context, pairs, options)
         plan.tuning.best_bound = options.best_bound
-        _enforce(plan, Paper(run, pairs, options))
+        _enforce(plan, Paper(context, pairs, options))
     else:
-        _prepare_tuned(run, plan, pairs, settled, options)
+        _prepare_tuned(context, plan, pairs, settled, options)
 
 
 def _enforce(plan: Plan, handler: Pairs) -> None:
@@ -55,40 +60,40 @@ def _enforce(plan: Plan, handler: Pairs) -> None:
     plan.handlers.append(handler)
 
 
-def _prepare_tuned(run: Run, plan: Plan, pairs: Ints, settled: Ints, options: Options) -> None:
-    model, asked = plan.model, run.options
-    bounded, gap = _examine_root(run, plan, pairs, settled, options)
-    if run.bound >= run.threshold:
+def _prepare_tuned(context: Context, plan: Plan, pairs: Ints, settled: Ints, options: Options) -> None:
+    model, asked = plan.model, context.options
+    bounded, gap = _examine_root(context, plan, pairs, settled, options)
+    if context.bound >= context.cutoff:
         return
     integer, free_choice = model.integer.any(), asked.tree == "auto"
-    dense = options.dense and run.method == "auto" and free_choice and not asked.params
-    if dense and run.alone and bounded and not integer and _dense.suits(model):
-        plan.search = lambda: _dense.DenseSearch(run, pairs if gap is None else gap.pairs, gap).search()
+    dense = options.dense and context.options.method == "auto" and free_choice and not asked.params
+    if dense and context.alone and bounded and not integer and _dense.suits(model):
+        plan.search = lambda: _dense.DenseSearch(context, pairs if gap is None else gap.pairs, gap).search()
         return
     if gap is not None:
-        add_monotone_cuts(run, gap, _REFINEMENTS)
+        add_monotone_cuts(context, gap, _REFINEMENTS)
     # Among integers, the solver's cuts, presolve and heuristics gain more than our branching on pairs does.
-    splits = run.method == "callbacks" or (gap is not None and gap.directions)
-    if integer and free_choice and not plan.handlers and not (splits and run.capabilities.branching):
+    splits = context.options.method == "callbacks" or (gap is not None and gap.directions)
+    if integer and free_choice and not plan.handlers and not (splits and context.capabilities.branching):
         return
-    _enforce(plan, Tuned(run, pairs, gap, recover=options.recovery and not plan.handlers))
+    _enforce(plan, Tuned(context, pairs, gap, recover=options.recovery and not plan.handlers))
 
 
 def _examine_root(
-    run: Run, plan: Plan, pairs: Ints, settled: Ints, options: Options
+    context: Context, plan: Plan, pairs: Ints, settled: Ints, options: Options
 ) -> tuple[bool, Gap | None]:
     """Seek a first point. Returns whether the relaxation has an optimum, and a convex gap function."""
-    model, lp = plan.model, relaxation(run)
+    model, lp = plan.model, relaxation(context)
     status, gap = lp.solve(), None
     if status is LpStatus.INFEASIBLE:
-        run.raise_bound(math.inf)
+        context.raise_bound(math.inf)
     if status is LpStatus.OPTIMAL:
         x = lp.x
-        run.raise_bound(lp.objective + model.offset)
+        context.raise_bound(lp.objective + model.offset)
         if options.recovery and not plan.handlers and not model.integer.any():
-            descend(run, lp, pairs, x)
-        if options.convexity and run.bound < run.threshold:
+            descend(context, lp, pairs, x)
+        if options.convexity and context.bound < context.cutoff:
             most = 1 + len(violated(pairs, x)) // _PAIRS_PER_DIRECTION
-            gap = convexify(run, plan, np.vstack([pairs, settled]), lp, most)
+            gap = convexify(context, plan, np.vstack([pairs, settled]), lp, most)
     lp.close()
     return status is LpStatus.OPTIMAL, gap

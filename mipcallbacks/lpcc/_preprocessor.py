@@ -6,12 +6,8 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._lp import BASIC, LpStatus
-from .._rows import Rows
-from .._run import Run
 from ..cuts import disjunctive
-from ..cuts._tableau import small_tableau
+from ..extend import BASIC, Context, Floats, Ints, LpStatus, Rows
 from ._monotone import Gap, convexify, least
 from ._options import Options
 from ._pairs import violated
@@ -26,17 +22,17 @@ _DISJUNCTIVE = 3
 _REFINEMENTS, _TANGENTS = 6, 20
 
 
-def preprocess(run: Run, pairs: Ints, options: Options) -> None:
+def preprocess(context: Context, pairs: Ints, options: Options) -> None:
     """Find an incumbent and tighten the plan's relaxation, if that is bounded."""
-    root = _Root(run, pairs)
+    root = _Root(context, pairs)
     if not root.solve():
         return
     m = len(pairs)
-    if options.recovery and not run.plan.handlers and not run.plan.model.integer.any():
-        recovery = Recovery(run, pairs, options.depth)
+    if options.recovery and not context.plan.handlers and not context.plan.model.integer.any():
+        recovery = Recovery(context, pairs, options.depth)
         breadth = m if options.breadth is None else options.breadth
-        if recovery.recover(breadth) and options.refinement and run.best is not None:
-            recovery.refine(min(breadth, _REFINING_BREADTH), run.bound)
+        if recovery.recover(breadth) and options.refinement and context.best is not None:
+            recovery.refine(min(breadth, _REFINING_BREADTH), context.bound)
         recovery.close()
     for _ in range(m // 100 if options.disjunctive_rounds is None else options.disjunctive_rounds):
         if not root.add(root.disjunctive_cuts()):
@@ -48,17 +44,17 @@ def preprocess(run: Run, pairs: Ints, options: Options) -> None:
         root.add(root.bound_cuts(options.bound_pairs, options.bound_rounds), keep=True)
     root.hand_over()
     if options.monotone_cuts and root.solved:
-        gap = convexify(run, run.plan, pairs, relaxation(run))
+        gap = convexify(context, context.plan, pairs, relaxation(context))
         if gap is not None:
-            add_monotone_cuts(run, gap, _REFINEMENTS)
+            add_monotone_cuts(context, gap, _REFINEMENTS)
 
 
 class _Root:
     """The relaxation with its cuts. `x` is its last optimal point."""
 
-    def __init__(self, run: Run, pairs: Ints) -> None:
-        self.run, self.model, self.pairs = run, run.plan.model, pairs
-        self.lp = relaxation(run)
+    def __init__(self, context: Context, pairs: Ints) -> None:
+        self.context, self.model, self.pairs = context, context.plan.model, pairs
+        self.lp = relaxation(context)
         self.base = len(self.lp.rows)
         self.x, self.solved = np.zeros(self.model.num_variables), False
 
@@ -69,12 +65,12 @@ class _Root:
         self.solved = self.lp.solve() is LpStatus.OPTIMAL
         if self.solved:
             self.x = self.lp.x
-            self.run.raise_bound(self.lp.objective + self.model.offset)
+            self.context.raise_bound(self.lp.objective + self.model.offset)
         return self.solved
 
     def add(self, cuts: Rows, *, keep: bool = False) -> bool:
         """One round: add the cuts, re-solve, and remove all cuts with a basic slack unless told to `keep`."""
-        self.run.cuts[cuts.kind] += len(cuts)
+        self.context.cuts[cuts.kind] += len(cuts)
         self.lp.add_rows(cuts)
         if self.solve() and not keep:
             self.lp.delete_rows(self.base + np.flatnonzero(self.lp.basis().rows[self.base :] == BASIC))
@@ -83,7 +79,7 @@ class _Root:
 
     def hand_over(self) -> None:
         """Move the remaining cuts to the plan."""
-        self.run.plan.add_rows(self.lp.rows.select(np.arange(self.base, len(self.lp.rows))))
+        self.context.plan.add_rows(self.lp.rows.select(np.arange(self.base, len(self.lp.rows))))
         self.lp.close()
 
     def most_violated(self, count: int) -> Ints:
@@ -104,13 +100,13 @@ class _Root:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         limits = LinearConstraint(rows.matrix(len(c)), rows.lb, rows.ub)
-        seconds = {"time_limit": min(self.run.remaining(), 5.0)}
+        seconds = {"time_limit": min(self.context.remaining(), 5.0)}
         found = milp(c, constraints=limits, bounds=Bounds(lb, ub), options=seconds)
         return found.x if found.status == 0 else None
 
     def simple_cuts(self) -> Rows:
         pairs = self.most_violated(len(self.pairs))
-        tableau = small_tableau(self.lp, pairs.ravel()) if self.solved and len(pairs) else None
+        tableau = self.lp.tableau(pairs.ravel()) if self.solved and len(pairs) else None
         if tableau is None or not np.allclose(tableau.values, self.x[pairs.ravel()], rtol=1e-3, atol=0):
             return Rows.empty()
         return disjunctive.simple_cuts(tableau, self.x)
@@ -118,7 +114,7 @@ class _Root:
     def bound_cuts(self, count: int, rounds: int) -> Rows:
         """Problem (6) for each member of the most violated pairs, with the bounds and cuts found so far."""
         pairs, model, start = self.most_violated(count), self.model, len(self.lp.rows)
-        self.lp.add_rows(no_worse(self.run))
+        self.lp.add_rows(no_worse(self.context))
         for _ in range(rounds):
             for pair in pairs:
                 for j in pair:
@@ -134,9 +130,9 @@ class _Root:
         return sign * (value if value > -1e7 else -math.inf)
 
 
-def add_monotone_cuts(run: Run, gap: Gap, refinements: int) -> None:
+def add_monotone_cuts(context: Context, gap: Gap, refinements: int) -> None:
     """Section 2.2.3, with tangents in place of the cone: each round's cuts tighten the next one's bounds."""
-    root, model = _Root(run, gap.pairs), run.plan.model
+    root, model = _Root(context, gap.pairs), context.plan.model
     root.solve()
     for _ in range(refinements):
         for _ in range(_TANGENTS):
@@ -145,7 +141,7 @@ def add_monotone_cuts(run: Run, gap: Gap, refinements: int) -> None:
         if not (gap.directions and root.solved):
             break
         start = len(root.lp.rows)
-        root.lp.add_rows(no_worse(run))
+        root.lp.add_rows(no_worse(context))
         for j in gap.terms[:, 0]:
             model.lb[j], model.ub[j] = (
                 max(model.lb[j], root.span(j, 1.0)),

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Ints
-from .._rows import Rows
+from ..extend import Ints, Rows
 from ..model import Model
 
 

@@ -10,10 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Ints
-from .._lp import LpStatus
-from .._rows import Rows, conditioned
-from .._run import Run
+from ..extend import Bools, Context, Ints, LpStatus, Rows
 from ._pairs import ZERO
 from ._pieces import relaxation, solve_piece
 
@@ -31,19 +28,21 @@ class _Gap(NamedTuple):
 class Recovery:
     """Local search over pieces by their feasibility gap, within a window on the objective."""
 
-    def __init__(self, run: Run, pairs: Ints, depth: int) -> None:
-        model = run.plan.model
-        self.run, self.pairs, self.depth = run, pairs, depth
+    def __init__(self, context: Context, pairs: Ints, depth: int) -> None:
+        model = context.plan.model
+        self.context, self.pairs, self.depth = context, pairs, depth
         # The last variable is the objective, so that its bounds are the window.
         self.objective = np.append(np.zeros_like(model.c), 1.0)
-        rows = Rows.stack([conditioned(run.plan.rows()), Rows.of(np.append(model.c, -1.0), 0, 0)])
-        self.lp = run.lp(self.objective, rows, np.append(model.lb, -math.inf), np.append(model.ub, math.inf))
-        self.pieces = relaxation(run)
+        rows = Rows.stack([context.plan.rows().conditioned(), Rows.of(np.append(model.c, -1.0), 0, 0)])
+        self.lp = context.lp(
+            self.objective, rows, np.append(model.lb, -math.inf), np.append(model.ub, math.inf)
+        )
+        self.pieces = relaxation(context)
         self.known: dict[bytes, _Gap] = {}
 
     def recover(self, breadth: int, lower: float = -math.inf, upper: float = math.inf) -> bool:
         """Procedure 1, for objective values from `lower` to `upper`. True if it finds a feasible piece."""
-        lp, offset = self.lp, self.run.plan.model.offset
+        lp, offset = self.lp, self.context.plan.model.offset
         self.known = {}
         lp.set_bounds(np.append(lp.lb[:-1], lower - offset), np.append(lp.ub[:-1], upper - offset))
         lp.set_objective(self.objective)
@@ -58,11 +57,11 @@ class Recovery:
 
     def refine(self, breadth: int, lower: float) -> None:
         """Procedure 2: bisect between the relaxation's value `lower` and the incumbent."""
-        upper = self.run.incumbent
-        while upper - lower > _SEARCH_GAP * max(abs(self.run.incumbent), 1.0):
-            before = self.run.incumbent
-            if self.recover(breadth, lower, upper) and self.run.incumbent < before:
-                upper = (lower + self.run.incumbent) / 2
+        upper = self.context.incumbent
+        while upper - lower > _SEARCH_GAP * max(abs(self.context.incumbent), 1.0):
+            before = self.context.incumbent
+            if self.recover(breadth, lower, upper) and self.context.incumbent < before:
+                upper = (lower + self.context.incumbent) / 2
             elif upper == before:
                 upper = (lower + upper) / 2
             else:
@@ -92,7 +91,7 @@ class Recovery:
         if key not in self.known:
             lp, zeros = self.lp, self._zeros(z)
             lp.set_objective(np.bincount(zeros, minlength=len(self.objective)).astype(float))
-            self.run.counts["feasibility gaps"] += 1
+            self.context.counts["feasibility gaps"] += 1
             self.known[key] = _Gap(math.inf, zeros[:0])
             if lp.solve(primal=True) is LpStatus.OPTIMAL:
                 x = lp.x
@@ -104,7 +103,8 @@ class Recovery:
 
     def _succeeds(self, z: Bools) -> bool:
         return (
-            self._gap(z).total <= 2 * ZERO and solve_piece(self.run, self.pieces, self._zeros(z)) is not None
+            self._gap(z).total <= 2 * ZERO
+            and solve_piece(self.context, self.pieces, self._zeros(z)) is not None
         )
 
     def _zeros(self, z: Bools) -> Ints:

@@ -6,11 +6,8 @@ import math
 
 import numpy as np
 
-from .._arrays import Ints
-from .._lp import LinearProgram, LpStatus
-from .._rows import Rows
-from .._run import Run
 from ..callbacks import Child, Node
+from ..extend import Context, Ints, LinearProgram, LpStatus, Rows
 from ._monotone import Gap
 from ._pairs import Pairs, violated
 from ._pieces import descend, relaxation
@@ -32,17 +29,17 @@ class _Repeat(int):
 class Tuned(Pairs):
     """Tangent cuts and splits of concave directions where there is a `gap`, and descents from some nodes."""
 
-    def __init__(self, run: Run, pairs: Ints, gap: Gap | None, *, recover: bool) -> None:
+    def __init__(self, context: Context, pairs: Ints, gap: Gap | None, *, recover: bool) -> None:
         super().__init__(pairs)
-        self.run, self.model, self.gap = run, run.plan.model, gap
+        self.context, self.model, self.gap = context, context.plan.model, gap
         self.integers = np.flatnonzero(self.model.integer)
         self.lp: LinearProgram | None = None
         self.visits, self.next_descent = 0, _FIRST_DESCENT if recover else math.inf
         #: Calls for cuts since the last branching.
         self.rounds = 0
 
-    def _wants(self, event: str) -> bool:
-        return super()._wants(event) and (event != "user_cuts" or self.gap is not None)
+    def wants(self, event: str) -> bool:
+        return super().wants(event) and (event != "user_cuts" or self.gap is not None)
 
     def user_cuts(self, node: Node) -> Rows | None:
         self.rounds += 1
@@ -92,9 +89,9 @@ class Tuned(Pairs):
 
     def _descend(self, node: Node) -> None:
         """Seek a point within the node, with its integers rounded."""
-        self.lp = lp = self.lp or relaxation(self.run)
-        rounded = self.run.rounded(node.x)
+        self.lp = lp = self.lp or relaxation(self.context)
+        rounded = self.context.plan.rounded(node.x)
         lp.set_bounds(*(np.where(self.model.integer, rounded, bound) for bound in (node.lb, node.ub)))
         lp.set_objective(self.model.c)
-        if lp.solve(cutoff=self.run.incumbent - self.model.offset) is LpStatus.OPTIMAL:
-            descend(self.run, lp, self.pairs, lp.x)
+        if lp.solve(cutoff=self.context.incumbent - self.model.offset) is LpStatus.OPTIMAL:
+            descend(self.context, lp, self.pairs, lp.x)

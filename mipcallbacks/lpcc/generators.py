@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats
-from .._generating import require_integers, seeded
 from ..errors import OptionError
+from ..extend import Floats
+from ..extend.checks import require_integers, seeded
 from ..model import Model
 from ._forms import lpcc_model
 

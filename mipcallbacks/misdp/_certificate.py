@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from ..extend import Floats, Ints
 from ._interior import Iterate, coupled
 from ._subproblem import Subproblem
 

@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Ints
-from .._parts import PsdBlock
-from .._plan import Plan
-from .._rows import Rows
+from ..extend import Floats, Ints, Plan, Rows
+from ..parts import PsdBlock
 
 
 class Cones:

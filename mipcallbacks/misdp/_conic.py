@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._parts import PsdBlock
-from .._rows import Rows
+from ..extend import Bools, Floats, Ints, Rows
 from ..model import Model
+from ..parts import PsdBlock
 from ._propagate import Propagator
 from ._subproblem import Entries, Layout, Subproblem
 

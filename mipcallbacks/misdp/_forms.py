@@ -7,19 +7,17 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _arrays
-from .._arrays import Floats, Ints
-from .._parts import PsdBlock
 from ..errors import ModelError
+from ..extend import Floats, Ints, checks
 from ..model import Model
-from ..result import Result
+from ..parts import PsdBlock
 
 
 def dual_model(b: Any, A0: Any, A: Any, integer: Any = False, lb: Any = None, ub: Any = None) -> Model:
     """The model that `solve_misdp` solves, to add constraints to or to write to a file."""
-    cost = _arrays.vector(b, None, "b")
+    cost = checks.vector(b, None, "b")
     model = Model(cost, lb=-np.inf, integer=integer, sense="max")
-    model.lb, model.ub = _arrays.limits(
+    model.lb, model.ub = checks.limits(
         np.where(model.integer, 0.0, -np.inf) if lb is None else lb,
         np.where(model.integer, 1.0, np.inf) if ub is None else ub,
         len(cost),
@@ -33,28 +31,6 @@ def dual_model(b: Any, A0: Any, A: Any, integer: Any = False, lb: Any = None, ub
     return model
 
 
-def solve_misdp(
-    b: Any, A0: Any, A: Any, integer: Any = False, *, lb: Any = None, ub: Any = None, **options: Any
-) -> Result:
-    """Maximise ``b'y`` subject to ``A0 - sum_i y[i] A[i]`` being positive semidefinite.
-
-    Parameters
-    ----------
-    A0, A
-        Symmetric matrices, dense or sparse: A has one for each variable, or is a mapping ``{i: matrix}``.
-        A block-diagonal matrix is split into its blocks.
-    integer
-        A boolean, or one for each variable.
-    lb, ub
-        Scalars or vectors. By default, as in the paper, integer variables are 0 or 1 and the others free.
-    **options
-        Passed to `mipcallbacks.solve`.
-    """
-    from .._solve import solve
-
-    return solve(dual_model(b, A0, A, integer, lb, ub), **options)
-
-
 def triangle(order: int) -> tuple[Ints, Ints, PsdBlock]:
     """The lower triangle's rows and columns, and the block whose entries are the leading variables."""
     rows, columns = (np.asarray(part, dtype=np.int64) for part in np.tril_indices(order))
@@ -63,7 +39,7 @@ def triangle(order: int) -> tuple[Ints, Ints, PsdBlock]:
 
 def primal_model(A0: Any, A: Any, b: Any, binary: Any = (), integer: Any = ()) -> Model:
     """The model that `solve_misdp_primal` solves. Its variables are X's lower triangle, row by row."""
-    rhs = _arrays.vector(b, None, "b")
+    rhs = checks.vector(b, None, "b")
     matrices = list(A) if np.iterable(A) else []
     if len(matrices) != len(rhs):
         raise ModelError(f"A has {len(matrices)} matrices, but b has {len(rhs)} entries")
@@ -95,30 +71,9 @@ def primal_model(A0: Any, A: Any, b: Any, binary: Any = (), integer: Any = ()) -
     return model
 
 
-def solve_misdp_primal(
-    A0: Any, A: Any, b: Any, binary: Any = (), integer: Any = (), **options: Any
-) -> Result:
-    """Minimise ``<A0, X>`` subject to ``<A[i], X> = b[i]`` over positive semidefinite X.
-
-    ``primal_matrix(result.x)`` gives X.
-
-    Parameters
-    ----------
-    A0, A
-        A symmetric matrix and a sequence of them, dense or sparse.
-    binary, integer
-        The entries of X that are 0 or 1, and those that are any integer: pairs (i, j) or a boolean matrix.
-    **options
-        Passed to `mipcallbacks.solve`.
-    """
-    from .._solve import solve
-
-    return solve(primal_model(A0, A, b, binary, integer), **options)
-
-
 def primal_matrix(x: Any) -> Floats:
     """The symmetric matrix whose lower triangle, row by row, is the vector `x`."""
-    values = _arrays.vector(x, None, "x")
+    values = checks.vector(x, None, "x")
     order = int(np.sqrt(2 * len(values)))
     if order * (order + 1) != 2 * len(values):
         raise ModelError(f"x has {len(values)} entries, which is not the size of a triangle")
@@ -131,7 +86,7 @@ def primal_matrix(x: Any) -> Floats:
 def _entries(pairs: Any, order: int, what: str) -> Any:
     """A mask over the lower triangle, from pairs of indices or a boolean matrix."""
     given = list(pairs) if isinstance(pairs, (set, frozenset, zip)) else pairs
-    array = _arrays.floats(given, what)
+    array = checks.floats(given, what)
     if np.asarray(given).dtype == bool and array.shape in ((), (order, order)):
         array = np.argwhere(np.broadcast_to(array, (order, order))).astype(float)
     if array.size and (array.ndim != 2 or array.shape[1] != 2):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .._arrays import Floats, Ints
+from ..extend import Floats, Ints
 from ._schur import Schur
 from ._subproblem import Subproblem
 

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arrays
-from .._rows import Rows
 from ..errors import ModelError
+from ..extend import Rows, checks
 from ..model import Model
 from ._forms import triangle
 
@@ -21,7 +20,7 @@ def isometry_model(A: Any, k: int, side: str = "lower") -> Model:
     ``|X_ij| <= z_j / 2`` for i != j, and at most k of the binary z at 1. Its variables are X's lower
     triangle (``X_i_j``), row by row, and then z (``z_j``), which marks the support.
     """
-    matrix = _arrays.matrix(A, None, None, "A").toarray()
+    matrix = checks.matrix(A, None, None, "A").toarray()
     n = matrix.shape[1]
     if isinstance(k, bool) or not isinstance(k, numbers.Integral) or not 1 <= k <= n:
         raise ModelError(f"k must be an integer from 1 to the {n} columns of A, not {k!r}")

@@ -10,11 +10,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Ints
-from .._parts import PsdBlock
-from .._plan import Plan
-from .._rows import Rows
+from ..extend import Floats, Ints, Plan, Rows
 from ..model import Model
+from ..parts import PsdBlock
 
 #: A coefficient may miss its multiple by this share, since files round them.
 _ROUNDING = 5e-9

@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _definite
-from .._arrays import Bools, Floats
-from .._parts import PsdBlock
 from ..cuts.eigen import AffineMatrix
+from ..extend import Bools, Floats, definite
+from ..parts import PsdBlock
 
 
 class BlockMatrix(AffineMatrix):
@@ -40,7 +39,7 @@ class BlockMatrix(AffineMatrix):
     def least(self, x: Floats, tolerance: float) -> tuple[float, Floats] | None:
         """The least eigenvalue at `x` and its vector as a column, if it is below ``-tolerance``."""
         if self._sparse:  # verification knows such an eigenvalue only to within 1 %
-            values, vectors = _definite.lowest(self._sparse_at(x), 0.98 * tolerance, 1)
+            values, vectors = definite.lowest(self._sparse_at(x), 0.98 * tolerance, 1)
             return (values[0], vectors) if len(values) else None
         values, vectors = np.linalg.eigh(self.at(x))
         return (values[0], vectors[:, :1]) if values[0] < -tolerance else None
@@ -53,10 +52,10 @@ class BlockMatrix(AffineMatrix):
         scale = 1 / np.sqrt(np.maximum(np.abs(rate.diagonal()), floor))[:, None]
         if self._sparse:
             units = sp.diags(scale[:, 0])
-            if _definite.is_above(sp.csr_array(units @ rate @ units), -1e-9):
+            if definite.is_above(sp.csr_array(units @ rate @ units), -1e-9):
                 return None
             # No column comes back if the fall is too slight for a cut.
-            return _definite.lowest(sp.csr_array(rate / abs(rate).max()), 1e-12, limit)[1]
+            return definite.lowest(sp.csr_array(rate / abs(rate).max()), 1e-12, limit)[1]
         if np.linalg.eigvalsh(scale * rate * scale.T)[0] >= -1e-9:
             return None
         values, vectors = np.linalg.eigh(rate)

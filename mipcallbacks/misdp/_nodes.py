@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from ..extend import Floats, Ints
 from ._interior import Start
 from ._options import Options
 from ._relaxation import Relaxation, Solution
@@ -65,7 +65,7 @@ class Brancher:
     """Evaluates regions and splits them."""
 
     def __init__(self, relaxation: Relaxation, options: Options) -> None:
-        self.relaxation, self.run, self.conic = relaxation, relaxation.run, relaxation.conic
+        self.relaxation, self.context, self.conic = relaxation, relaxation.context, relaxation.conic
         self._rounder, self._probing = Rounder(relaxation), options.probing
         self._gains, self._trials = np.zeros((2, 2, len(self.conic.c)))
         self._rounding_work = 0
@@ -89,7 +89,7 @@ class Brancher:
             self._learn(region, solution)
             bound = max(region.bound, solution.bound)
             if root:
-                self.run.raise_bound(relaxation.rounded(bound))
+                self.context.raise_bound(relaxation.rounded(bound))
             if bound < relaxation.cutoff:
                 if solution.certifier is None or solution.y is None:
                     return region, solution
@@ -150,7 +150,7 @@ class Brancher:
             return
         side, j, move, before = region.origin
         after = solution.objective if solution.bound < self.relaxation.cutoff else solution.bound
-        after = min(after, self.run.incumbent + (self.run.incumbent - before))
+        after = min(after, self.context.incumbent + (self.context.incumbent - before))
         if math.isfinite(after - before):
             self._gains[side, j] += max(after - before, 0.0) / max(move, _LEAST_MOVE)
             self._trials[side, j] += 1
@@ -170,7 +170,7 @@ class Brancher:
         if not np.isfinite(solution.y).all():
             return
         y, which = self._rounder.fractional(solution.y)
-        counts = self.run.counts
+        counts = self.context.counts
         if not len(which):
             if self.relaxation.offer(replace(solution, y=y)) and region.bound >= self.relaxation.cutoff:
                 return
@@ -179,15 +179,15 @@ class Brancher:
         elif (
             root
             or self._rounding_work
-            <= (_ROUNDING_SHARE if self.run.best is not None else 0.3) * counts["sdp iterations"]
+            <= (_ROUNDING_SHARE if self.context.best is not None else 0.3) * counts["sdp iterations"]
         ):
-            before, incumbent = counts["sdp iterations"], self.run.incumbent
+            before, incumbent = counts["sdp iterations"], self.context.incumbent
             self._rounder.complete(y, region.lb, region.ub, region.start)
-            if self.run.incumbent == incumbent:
+            if self.context.incumbent == incumbent:
                 y[which] = np.ceil(y[which] - 1e-3)
                 self._rounder.complete(y, region.lb, region.ub, region.start)
             for central in (False, True):
-                if root and self.run.best is None:
+                if root and self.context.best is None:
                     self._rounder.dive(solution, central)
             self._rounding_work += counts["sdp iterations"] - before + 2 + len(which) // 4
 
@@ -221,11 +221,11 @@ class Brancher:
             wanted = _ROOT_PROBES if root else _NODE_PROBES
             distance = np.array([math.log(at.mu * degree / gap) for at in path])
             for k in dict.fromkeys(int(np.abs(distance - math.log(share)).argmin()) for share in wanted):
-                self.run.remaining()
+                self.context.remaining()
                 undecided = np.maximum(penalties.down, penalties.up)[free[which]] < cutoff
                 which, split = which[undecided], split[undecided]
                 if len(which):
-                    self.run.counts["probes"] += len(which)
+                    self.context.counts["probes"] += len(which)
                     with np.errstate(all="ignore"):
                         bounds = certifier.probe(path[k], which, split, split + 1)
                     penalties = penalties.merged(free[which], split, *bounds)

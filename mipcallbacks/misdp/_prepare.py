@@ -6,12 +6,9 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
-from .._parts import PsdBlock
-from .._plan import Outcome, Plan
-from .._rows import Rows
-from .._run import Run
 from ..errors import UnsupportedError
+from ..extend import Context, Extension, Floats, Outcome, Plan, Rows
+from ..parts import PsdBlock
 from ..result import Status
 from . import _presolve
 from ._cones import Cones
@@ -30,68 +27,76 @@ from ._supports import Supports
 _AFFORDABLE = 200_000
 
 
-def prepare(run: Run, plan: Plan) -> None:
+class Semidefinite(Extension):
     """Take the blocks out of the plan's model, and the cones unless the backend is to have them."""
-    model, options = plan.model, run.option(Options)
-    if run.method == "native":
+
+    def prepare(self, context: Context) -> None:
+        model = context.plan.model
+        if model.psd_blocks or model.cones:
+            _prepare(context, context.plan)
+
+
+def _prepare(context: Context, plan: Plan) -> None:
+    model, options = plan.model, context.options.variant(Options)
+    if context.options.method == "native":
         if model.psd_blocks:
             raise UnsupportedError("no backend solves PSD blocks by itself; use method='auto' or 'callbacks'")
         return
-    if run.method == "paper":
-        return prepare_paper(run, plan)
+    if context.options.method == "paper":
+        return prepare_paper(context, plan)
 
-    blocks, entries = _presolved(run, plan)
+    blocks, entries = _presolved(context, plan)
     if (not blocks and not model.cones) or (model.lb > model.ub).any():
         return
-    separator = Separator(run, blocks, Cones(plan) if model.cones else None)
+    separator = Separator(context, blocks, Cones(plan) if model.cones else None)
     if options.supports and len(blocks) == 1:
-        supports = Supports.find(run, model, blocks[0])
+        supports = Supports.find(context, model, blocks[0])
         if supports is not None:
             supports.search()
-    if options.sdp != "off" and run.bound < run.threshold:
-        steering = _solve_root(run, plan, separator, blocks, entries)
+    if options.sdp != "off" and context.bound < context.cutoff:
+        steering = _solve_root(context, plan, separator, blocks, entries)
         if steering is not None:
             plan.handlers.append(steering)
             plan.tree = "outer"
             return
-    if run.bound < run.threshold:
+    if context.bound < context.cutoff:
         plan.handlers.append(separator)
         plan.tuning.curved = True
-        _outline(run, plan, separator, entries)
+        _outline(context, plan, separator, entries)
 
 
-def _presolved(run: Run, plan: Plan) -> tuple[list[PsdBlock], list[Expressions]]:
+def _presolved(context: Context, plan: Plan) -> tuple[list[PsdBlock], list[Expressions]]:
     """Take out the blocks, split up, and tighten the bounds by them."""
-    model, presolve = plan.model, run.option(Options).presolve
-    if presolve and run.alone:
+    model, presolve = plan.model, context.options.variant(Options).presolve
+    if presolve and context.alone:
         _presolve.fix_dominated(model)
         merge_ladders(plan)  # second, since the binaries that it leaves unused must not be fixed
     blocks, entries = [], []
     for block in model.psd_blocks:
-        run.remaining()
+        context.remaining()
         blocks += _presolve.split(block)
         entries.append(Expressions(block, model.num_variables))
     model.psd_blocks = []
-    _presolve.impose(plan, Rows.stack([each.diagonal(isolated=True) for each in timed(run, entries)]))
-    diagonal = Rows.stack([each.diagonal(isolated=False) for each in timed(run, entries)])
+    _presolve.impose(plan, Rows.stack([each.diagonal(isolated=True) for each in timed(context, entries)]))
+    diagonal = Rows.stack([each.diagonal(isolated=False) for each in timed(context, entries)])
     _presolve.impose(plan, diagonal.select(diagonal.lengths <= 1))
     if presolve:
-        _presolve.tighten_by_minors(run, plan, entries)
+        _presolve.tighten_by_minors(context, plan, entries)
     return blocks, entries
 
 
-def _outline(run: Run, plan: Plan, separator: Separator, entries: list[Expressions]) -> None:
+def _outline(context: Context, plan: Plan, separator: Separator, entries: list[Expressions]) -> None:
     """Give the LP a first outer approximation of the blocks and cones."""
-    diagonal = Rows.stack([each.diagonal(isolated=False) for each in timed(run, entries)])
+    diagonal = Rows.stack([each.diagonal(isolated=False) for each in timed(context, entries)])
     _presolve.impose(plan, diagonal.select(diagonal.lengths > 1))
     if separator.cones:
         plan.add_rows(separator.cones.first_rows())
-    if run.option(Options).presolve:
-        _presolve.impose(plan, Rows.stack([each.minor_rows(plan.model) for each in timed(run, entries)]))
+    if context.options.variant(Options).presolve:
+        _presolve.impose(plan, Rows.stack([each.minor_rows(plan.model) for each in timed(context, entries)]))
 
 
 def _solve_root(
-    run: Run, plan: Plan, separator: Separator, blocks: list[PsdBlock], entries: list[Expressions]
+    context: Context, plan: Plan, separator: Separator, blocks: list[PsdBlock], entries: list[Expressions]
 ) -> Steering | None:
     """Solve the root's SDP and put what it proves in the plan; a handler if the nodes get SDPs too."""
     model, options, cones = plan.model, separator.options, separator.cones
@@ -99,27 +104,31 @@ def _solve_root(
         return None
     box = _presolve.implied_box(plan)
     clauses = Rows.stack(
-        [each.clauses(*box, model.integer) for each in timed(run, entries) if options.presolve]
+        [each.clauses(*box, model.integer) for each in timed(context, entries) if options.presolve]
     )
-    run.remaining()
+    context.remaining()
     conic = Conic(model, Diagonal.of(blocks, cones.blocks() if cones else None), clauses)
     cost = iteration_cost(conic, int((conic.lb < conic.ub).sum()))
     if cost == math.inf:
         return None
-    run.remaining()
-    relaxation = Relaxation(run, conic)
+    context.remaining()
+    relaxation = Relaxation(context, conic)
     brancher = Brancher(relaxation, options)
     root, solution = brancher.evaluate(brancher.whole(), root=True)
     if root is None:
-        run.raise_bound(math.inf)
+        context.raise_bound(math.inf)
         return None
     integer, movable = conic.integer, root.lb < root.ub
     model.lb[integer], model.ub[integer] = root.lb[integer], root.ub[integer]
-    ray = _improving_ray(plan, separator, conic, solution) if run.alone and run.best is not None else None
+    ray = (
+        _improving_ray(plan, separator, conic, solution)
+        if context.alone and context.best is not None
+        else None
+    )
     if ray is not None:
-        plan.search = lambda: Outcome(Status.UNBOUNDED, -math.inf, run.best, ray)
+        plan.search = lambda: Outcome(Status.UNBOUNDED, -math.inf, context.best, ray)
         return None
-    if run.alone and (integer & movable).any() and math.isfinite(root.bound):
+    if context.alone and (integer & movable).any() and math.isfinite(root.bound):
         suited = cost <= _AFFORDABLE and (len(clauses) > 0 or _is_curved(conic, root))
         if options.sdp == "nodes" or (options.sdp == "auto" and suited):
             # The LP serves only to hold the integers' rows, so it just has to be bounded.
@@ -127,7 +136,7 @@ def _solve_root(
                 plan.add_rows(Rows.of(model.c, lb=root.bound - model.offset))
             return Steering(brancher, separator, root, solution)
     cuts = separator.certificate(relaxation, solution)
-    run.cuts["certificate"] += len(cuts)
+    context.cuts["certificate"] += len(cuts)
     plan.add_rows(cuts)
     continuous = int((movable & ~integer).sum())
     affordable = options.sdp != "auto" or iteration_cost(conic, continuous) <= _AFFORDABLE

@@ -8,12 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import Bools, Floats, Ints
-from .._parts import PsdBlock
-from .._plan import Plan
-from .._rows import Rows
-from .._run import Run
+from ..extend import Bools, Context, Floats, Ints, Plan, Rows
 from ..model import Model
+from ..parts import PsdBlock
 from ._propagate import Propagator
 from ._separate import timed
 
@@ -200,18 +197,18 @@ def fix_dominated(model: Model) -> None:
         model.lb[chosen] = model.ub[chosen] = bounds[chosen]
 
 
-def tighten_by_minors(run: Run, plan: Plan, blocks: list[Expressions]) -> None:
+def tighten_by_minors(context: Context, plan: Plan, blocks: list[Expressions]) -> None:
     """Add the bounds and the covering rows that the minors give."""
     model = plan.model
     for _ in range(2 if blocks else 0):
         implied = implied_box(plan)
-        limits = Rows.stack([block.minor_limits(*implied) for block in timed(run, blocks)])
-        run.remaining()
+        limits = Rows.stack([block.minor_limits(*implied) for block in timed(context, blocks)])
+        context.remaining()
         if not len(limits):
             break
         impose(plan, limits.select(limits.lengths == 1))
         box = Propagator(limits.scaled(1 / limits.largest()), model.integer).tighten(model.lb, model.ub)
-        run.remaining()
+        context.remaining()
         if box is not None:
             model.lb[model.integer], model.ub[model.integer] = box[0][model.integer], box[1][model.integer]
-    impose(plan, Rows.stack([block.covers(model) for block in timed(run, blocks)]))
+    impose(plan, Rows.stack([block.covers(model) for block in timed(context, blocks)]))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .._rows import Rows
+from ..extend import Bools, Floats, Rows
 
 #: Bounds may cross by this much, relative to their size, before a box counts as empty.
 SLACK = 1e-7

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._run import Run
+from ..extend import Context, Floats, Ints
 from ._certificate import Certifier
 from ._conic import Conic
 from ._interior import Iterate, Start, iterates
@@ -80,14 +79,14 @@ def iteration_cost(conic: Conic, variables: int) -> float:
 class Relaxation:
     """The continuous SDPs of one solve."""
 
-    def __init__(self, run: Run, conic: Conic) -> None:
-        self.run, self.conic = run, conic
+    def __init__(self, context: Context, conic: Conic) -> None:
+        self.context, self.conic = context, conic
         self._step = _objective_step(conic)
 
     @property
     def cutoff(self) -> float:
         """A relaxation whose value reaches this holds nothing better than the incumbent, up to the gap."""
-        cutoff = self.run.threshold
+        cutoff = self.context.cutoff
         if not self._step or cutoff == math.inf:
             return cutoff
         below = math.ceil((cutoff - self.conic.offset) / self._step) - 1
@@ -95,7 +94,7 @@ class Relaxation:
 
     def discard(self, bound: float) -> None:
         """Account for points, none better than `bound`, that leave the search because of the cutoff."""
-        self.run.least_cutoff = min(self.run.least_cutoff, max(self.rounded(bound), self.run.threshold))
+        self.context.prune_from(max(self.rounded(bound), self.context.cutoff))
 
     def rounded(self, bound: float) -> float:
         """`bound`, raised to the next value that the objective can take."""
@@ -115,11 +114,11 @@ class Relaxation:
 
         A rough optimum will do if `enough` says so of its point.
         """
-        self.run.remaining()
+        self.context.remaining()
         problem = self.conic.reduce(lb, ub)
         if problem is None:
             return Solution(math.inf)
-        self.run.counts["sdps"] += 1
+        self.context.counts["sdps"] += 1
         solution = Solution(-math.inf, Certifier(problem))
         with np.errstate(all="ignore"):
             if not len(problem.c):
@@ -149,12 +148,12 @@ class Relaxation:
         certifier, cutoff = solution.certifier, self.cutoff
         assert certifier is not None
         problem = certifier.problem
-        accuracy = min(1e-7, 0.01 * self.run.options.gap)
+        accuracy = min(1e-7, 0.01 * self.context.options.gap)
         solution.path = path = []
         degree, idle, least = problem.identity.sum(), 0, math.inf
         for at in iterates(problem, start):
-            self.run.remaining()
-            self.run.counts["sdp iterations"] += 1
+            self.context.remaining()
+            self.context.counts["sdp iterations"] += 1
             path.append(at)
             if len(problem.c) > _HISTORY and len(path) > 2:
                 path[-3].solve = None
@@ -190,14 +189,18 @@ class Relaxation:
 
     def offer(self, solution: Solution) -> bool:
         """Propose the solution's point, if it is worth checking."""
-        if solution.y is None or not solution.objective < self.run.incumbent or solution.bound == math.inf:
+        if (
+            solution.y is None
+            or not solution.objective < self.context.incumbent
+            or solution.bound == math.inf
+        ):
             return False
         y = solution.y
         if solution.diverges and solution.certifier is not None:
             # A point on its way to infinity would become a cutoff that no LP solver can work with.
             early = next((at for at in solution.path if at.infeasibility <= 1e-8), solution.path[0])
             y = solution.certifier.problem.expand(early.y)
-        return bool(np.isfinite(y).all()) and self.run.offer(y * self.conic.scale)
+        return bool(np.isfinite(y).all()) and self.context.offer(y * self.conic.scale)
 
     def directions(self, solution: Solution) -> Floats | None:
         """Factors of the dual matrix in the model's units: the rows of a block hold its columns v.

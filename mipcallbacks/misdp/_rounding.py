@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from ..extend import Floats, Ints
 from ._interior import Start
 from ._relaxation import Relaxation, Solution
 
@@ -55,7 +55,7 @@ class Rounder:
             box = conic.tighten(*self._fixed(conic.integer & (doubt < 1e-3), y, lb, ub)) or (lb, ub)
             for j in np.argsort(doubt, kind="stable").tolist():
                 if box is not None and conic.integer[j] and box[0][j] < box[1][j]:
-                    self._relaxation.run.remaining()
+                    self._relaxation.context.remaining()
                     other = y.copy()
                     other[j] += 1 if y[j] > round(y[j]) else -1
                     box = conic.tighten(*self._fixed(j, y, *box)) or conic.tighten(

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from .._arrays import Floats
+from ..extend import Floats
 from ._subproblem import Group, Subproblem
 
 #: The most numbers in a temporary array.

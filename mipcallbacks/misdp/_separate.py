@@ -7,12 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._arrays import Floats
-from .._parts import PsdBlock
-from .._rows import Rows
-from .._run import TOLERANCE, Run
-from ..callbacks import Cuts, Handler, Node
+from ..callbacks import Cuts, Node
 from ..cuts.eigen import eigenvector_cuts
+from ..extend import TOLERANCE, Context, Extension, Floats, Rows
+from ..parts import PsdBlock
 from ._cones import Cones
 from ._matrix import BlockMatrix
 from ._options import Options
@@ -25,26 +23,26 @@ _DEEP = 1e-3
 _ROOT_ROUNDS = 30
 
 
-def timed(run: Run, blocks: Iterable[T]) -> Iterator[T]:
+def timed(context: Context, blocks: Iterable[T]) -> Iterator[T]:
     """The blocks, with a look at the clock before each but the first."""
     for count, block in enumerate(blocks):
         if count:
-            run.remaining()
+            context.remaining()
         yield block
 
 
-class Separator(Handler):
+class Separator(Extension):
     """Rejects an integer point by eigenvector cuts, and by the certificate of the SDP at its integers.
 
     That SDP also yields the best point with those integers. It is solved once for each assignment, and only
     if `relaxation` is set.
     """
 
-    def __init__(self, run: Run, blocks: list[PsdBlock], cones: Cones | None) -> None:
-        self.run, self.cones, self.options = run, cones, run.option(Options)
-        self.matrices = [BlockMatrix(block, run.plan.model.integer) for block in timed(run, blocks)]
+    def __init__(self, context: Context, blocks: list[PsdBlock], cones: Cones | None) -> None:
+        self.context, self.cones, self.options = context, cones, context.options.variant(Options)
+        self.matrices = [BlockMatrix(block, context.plan.model.integer) for block in timed(context, blocks)]
         self.relaxation: Relaxation | None = None
-        self.box = run.plan.model.lb, run.plan.model.ub
+        self.box = context.plan.model.lb, context.plan.model.ub
         self._seen: set[bytes] = set()
         self._rounds, self._last_node = 0, b""
 
@@ -55,7 +53,9 @@ class Separator(Handler):
 
     def _eigenvector_cuts(self, x: Floats, tolerance: float) -> list[Rows]:
         limit = self.options.cuts_per_round
-        batches = [eigenvector_cuts(matrix, x, tolerance, limit) for matrix in timed(self.run, self.matrices)]
+        batches = [
+            eigenvector_cuts(matrix, x, tolerance, limit) for matrix in timed(self.context, self.matrices)
+        ]
         batches = [batch for batch in batches if len(batch)]
         return [Rows.stack(batches)] if batches else []
 
@@ -92,7 +92,7 @@ class Separator(Handler):
         If the left side falls short of b by at most d over the box, a step of an integer variable from its
         worst bound needs to count for no more than d.
         """
-        model, j = self.run.plan.model, rows.indices
+        model, j = self.context.plan.model, rows.indices
         worst = np.where(rows.values > 0, model.lb[j], model.ub[j])
         terms = rows.values * worst
         short = rows.lb - rows.reduce(np.add, terms) + 1e-12 * rows.reduce(np.add, np.abs(terms))
@@ -110,7 +110,7 @@ class Separator(Handler):
     def against(self, ray: Floats) -> Rows | bool | None:
         """Cuts that exclude a ray; True if the linear part of each matrix is PSD there, so none exists."""
         cuts = self.cones.separate(ray, 1e-9, constant=0.0) if self.cones else []
-        for matrix in timed(self.run, self.matrices):
+        for matrix in timed(self.context, self.matrices):
             vectors = matrix.falling(ray, self.options.cuts_per_round)
             if vectors is not None:
                 cuts.append(matrix.cuts(vectors))
@@ -138,7 +138,7 @@ class Separator(Handler):
         rows = rows.select(rows.lengths > 0)
         return rows.scaled(1 / rows.largest())
 
-    def _wants(self, event: str) -> bool:
+    def wants(self, event: str) -> bool:
         if event == "user_cuts":
             return self.options.fractional_cuts and bool(self.matrices)
-        return super()._wants(event)
+        return super().wants(event)

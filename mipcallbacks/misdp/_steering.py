@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._rows import Rows
-from ..callbacks import Child, Cuts, Handler, Node
+from ..callbacks import Child, Cuts, Node
+from ..extend import Extension, Rows
 from ._interior import Start
 from ._nodes import Brancher, Region
 from ._relaxation import Solution
@@ -21,7 +21,7 @@ _BY_CUTS = object()
 _MEMORY = 20_000_000
 
 
-class Steering(Handler):
+class Steering(Extension):
     """Bounds each node by its SDP, and branches on the SDP's solution rather than the LP's.
 
     Each child carries its `Region`, and a cell that holds its warm start for as long as there is room.

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import qr, solve_triangular
 
-from .._arrays import Bools, Floats, Ints
+from ..extend import Bools, Floats, Ints
 
 
 class Entries(NamedTuple):

@@ -14,11 +14,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._parts import PsdBlock
-from .._rows import Rows
-from .._run import Run
+from ..extend import Context, Floats, Ints, Rows
 from ..model import Model
+from ..parts import PsdBlock
 from ._conic import joined
 
 #: The most work, in supports screened; eliminating their common part counts as `_PREFIX` more.
@@ -30,16 +28,16 @@ class Supports:
     """A recognised problem: the variables of `block` are `units` times the entries of an X with trace 1."""
 
     def __init__(
-        self, run: Run, model: Model, block: PsdBlock, units: Floats, switches: Ints, k: int
+        self, context: Context, model: Model, block: PsdBlock, units: Floats, switches: Ints, k: int
     ) -> None:
-        self._run, self._block, self._units, self._switches, self._k = run, block, units, switches, k
+        self._context, self._block, self._units, self._switches, self._k = context, block, units, switches, k
         self._model, self._least = model, math.inf
         half = np.zeros((block.size, block.size))
         half[block.rows, block.columns] = model.c[block.variables] * units / 2
         self._C = half + half.T
 
     @classmethod
-    def find(cls, run: Run, model: Model, block: PsdBlock) -> Supports | None:
+    def find(cls, context: Context, model: Model, block: PsdBlock) -> Supports | None:
         """The structure, if `model` has it around `block`."""
         n, variables = block.size, block.variables
         if len(variables) != n * (n + 1) // 2 or variables.min() < 0 or np.delete(model.c, variables).any():
@@ -56,7 +54,7 @@ class Supports:
         if weights is None or switches is None or k is None or k < 1:
             return None
         units = 1 / (block.values * np.sqrt(weights[block.rows] * weights[block.columns]))
-        return cls(run, model, block, units, switches, k)
+        return cls(context, model, block, units, switches, k)
 
     def search(self) -> None:
         """Offer the best support's point and prove its value as a bound, unless there are too many."""
@@ -66,17 +64,17 @@ class Supports:
         if not k:
             return
         C = self._C[np.ix_(usable, usable)]
-        self._run.raise_bound(self._model.offset + float(np.linalg.eigvalsh(C)[0]))
+        self._context.raise_bound(self._model.offset + float(np.linalg.eigvalsh(C)[0]))
         if k == 1:
             self._evaluate(usable[:, None])
         elif math.comb(n, k) + _PREFIX * math.comb(n - 2, k - 2) > _BUDGET:
             return
         else:
             for prefixes, first in _prefixes(n, k - 2):
-                self._run.remaining()
-                self._run.counts["supports"] += len(prefixes) * math.comb(n - first, 2)
+                self._context.remaining()
+                self._context.counts["supports"] += len(prefixes) * math.comb(n - first, 2)
                 self._evaluate(usable[self._promising(C, prefixes, first)])
-        self._run.raise_bound(self._model.offset + self._least)
+        self._context.raise_bound(self._model.offset + self._least)
 
     def _promising(self, C: Floats, prefixes: Ints, first: int) -> Ints:
         """The supports, each a prefix and two indices from `first` on, that may beat the least value so far.
@@ -111,7 +109,7 @@ class Supports:
         x = np.clip(0.0, self._model.lb, self._model.ub)
         x[self._switches[support]] = 1.0
         x[self._block.variables] = self._units * vector[self._block.rows] * vector[self._block.columns]
-        self._run.offer(x)
+        self._context.offer(x)
 
 
 def _prefixes(n: int, size: int) -> Iterator[tuple[Ints, int]]:

@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arrays
-from .._arrays import Floats, Ints
-from .._parts import PsdBlock
-from .._rows import Rows
 from ..errors import Error, ModelError
+from ..extend import Floats, Ints, Rows, checks
 from ..model import Model
+from ..parts import PsdBlock
 from ..result import Result
 
 
@@ -62,8 +60,8 @@ class Truss:
         max_area: float = 1000.0,
         volume_unit: float = 1000.0,
     ) -> None:
-        self.nodes: Floats = _arrays.matrix(nodes, None, None, "nodes").toarray()
-        self.load: Floats = _arrays.matrix(load, len(self.nodes), self.nodes.shape[1], "load").toarray()
+        self.nodes: Floats = checks.matrix(nodes, None, None, "nodes").toarray()
+        self.load: Floats = checks.matrix(load, len(self.nodes), self.nodes.shape[1], "load").toarray()
         self.fixed = np.unique(_node_numbers(fixed, len(self.nodes), "fixed"))
         ends = _node_numbers(bars, len(self.nodes), "bars")
         if ends.ndim != 2 or ends.shape[1] != 2:
@@ -178,7 +176,7 @@ def _frame(unit: Floats) -> Floats:
 
 
 def _node_numbers(value: Any, count: int, what: str) -> Ints:
-    array = _arrays.floats(value, what)
+    array = checks.floats(value, what)
     bad = ~np.isin(array, np.arange(count))
     if bad.any():
         raise ModelError(f"{what} names node {array[bad][0]:g}, but the nodes are 0 to {count - 1}")
@@ -186,7 +184,7 @@ def _node_numbers(value: Any, count: int, what: str) -> Ints:
 
 
 def _size(value: float, what: str, zero: bool = False) -> float:
-    number = _arrays.scalar(value, what)
+    number = checks.scalar(value, what)
     if number < 0 or (number == 0 and not zero):
         raise ModelError(f"{what} must be {'at least 0' if zero else 'positive'}, not {value!r}")
     return number

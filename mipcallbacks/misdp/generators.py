@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._generating import require_integers, seeded
 from ..errors import OptionError
+from ..extend.checks import require_integers, seeded
 from ..model import Model
 from ._forms import dual_model
 from ._isometry import isometry_model

@@ -1,4 +1,4 @@
-"""The front door: a user's factors and feasible set become one model."""
+"""A user's factors and feasible set become one model."""
 
 from __future__ import annotations
 
@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arrays
-from .._factor import Factor
-from .._parts import Linear, QuadraticRow
 from ..errors import ModelError, UnsupportedError
-from ..frontends._edits import watching
+from ..extend import checks
+from ..frontends import as_model
 from ..model import Model
-from ..result import Result
+from ..parts import Factor, Linear, QuadraticRow
 
 
 @dataclass(frozen=True)
@@ -48,16 +46,13 @@ def product_model(factors: Iterable[Any], model: Any, exponents: Any = None) -> 
     exponents
         A positive power for each factor, or one for all; 1 by default.
     """
-    if not isinstance(model, Model):
-        from ..frontends import as_model
-
-        model = as_model(model)
+    model = as_model(model)
     if isinstance(factors, (str, Mapping)) or not isinstance(factors, Iterable):
         raise ModelError(f"factors must be a list with one entry for each factor, not {factors!r}")
     given = list(factors)
     if not given:
         raise ModelError("a product needs at least one factor")
-    powers = _arrays.vector(1.0 if exponents is None else exponents, len(given), "exponents")
+    powers = checks.vector(1.0 if exponents is None else exponents, len(given), "exponents")
     if (powers <= 0).any():
         k = (powers <= 0).argmax()
         raise ModelError(
@@ -71,28 +66,6 @@ def product_model(factors: Iterable[Any], model: Any, exponents: Any = None) -> 
         for k, item in enumerate(given)
     ]
     return product
-
-
-def solve_multiplicative(factors: Iterable[Any], model: Any, exponents: Any = None, **options: Any) -> Result:
-    """Minimise the product of `factors` over the feasible set of `model`, to global optimality.
-
-    Parameters
-    ----------
-    factors, model, exponents
-        As in `product_model`.
-    **options
-        Passed to `mipcallbacks.solve`. The gap is relative to the product, however small that is.
-
-    Raises
-    ------
-    ModelError
-        If a factor is not positive on the feasible set, is not convex, or has a value that is not finite.
-    """
-    from .._solve import solve
-
-    product = product_model(factors, model, exponents)
-    with watching(model, options):
-        return solve(product, **options)
 
 
 def outcome_form(model: Model) -> tuple[Model, list[str]]:
@@ -136,11 +109,11 @@ def _factor(item: Any, model: Model, what: str) -> Factor:
     quadratic = model._quadratic(item[0], f"{what}: Q") if len(item) == 3 else None
     if quadratic is not None and not len(quadratic.values):
         quadratic = None
-    return Factor(_linear(item[-2], model, f"{what}: a"), _arrays.scalar(item[-1], f"{what}: b"), quadratic)
+    return Factor(_linear(item[-2], model, f"{what}: a"), checks.scalar(item[-1], f"{what}: b"), quadratic)
 
 
 def _linear(a: Any, model: Model, what: str) -> Linear:
     if isinstance(a, np.ndarray) and a.ndim == 1:  # the common case, without a sparse matrix in between
-        values = _arrays.vector(a, model.num_variables, what)
+        values = checks.vector(a, model.num_variables, what)
         return Linear(np.flatnonzero(values), values[values != 0])
     return model._linear(a, what)

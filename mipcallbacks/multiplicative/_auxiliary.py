@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._parts import Quadratic
-from .._run import Run
+from ..extend import Context, Floats
 from ..model import Model
+from ..parts import Quadratic
 from ..result import Result
 from ._outcomes import Outcomes
 
 
-def least_sum(run: Run, feasible: Model, outcomes: Outcomes, weights: Floats, **options: Any) -> Result:
+def least_sum(
+    context: Context, feasible: Model, outcomes: Outcomes, weights: Floats, **options: Any
+) -> Result:
     """Minimise ``weights @ outcomes(x)`` subject to `feasible` and the user's lazy cuts."""
     model, n = feasible.copy(), outcomes.size
     model.factors, model.c, model.offset = [], weights @ outcomes.matrix, float(weights @ outcomes.constants)
@@ -44,7 +45,5 @@ def least_sum(run: Run, feasible: Model, outcomes: Outcomes, weights: Floats, **
             return total, gradient
 
         model.add_convex_row(rest, name="of " + " and ".join(outcomes.members[i].label for i in others))
-    if run.steered:
-        options["lazy"] = lambda node: run.user_lazy(node.x[: run.original.num_variables])
-    run.counts["auxiliary solves"] += 1
-    return run.solve_auxiliary(model, **options)
+    context.counts["auxiliary solves"] += 1
+    return context.solve_auxiliary(model, user_lazy=True, **options)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from ..extend import Floats
 
 _FEASIBLE, _PIVOT = 1e-9, 1e-9
 #: Pivots allowed for each variable.

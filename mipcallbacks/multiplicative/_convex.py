@@ -6,13 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._arrays import Floats
-from .._lp import LpStatus
-from .._plan import Plan
-from .._rows import Rows, conditioned
-from .._run import Run
-from ..callbacks import Handler, Node
+from ..callbacks import Node
 from ..errors import UnsupportedError
+from ..extend import Context, Extension, Floats, LpStatus, Plan, Rows
 from ..model import Model
 from . import _local
 from ._tangents import Constraint, Tangents
@@ -30,30 +26,40 @@ _NEAR, _FAR = 2e-4, 0.3
 Cost = Callable[[Floats], Floats]
 
 
-def prepare(run: Run, plan: Plan) -> None:
+class ConvexRows(Extension):
     """Replace the model's convex rows by a handler."""
-    if run.method == "native":
+
+    def prepare(self, context: Context) -> None:
+        model = context.plan.model
+        if model.convex_rows:
+            _prepare(context, context.plan)
+
+
+def _prepare(context: Context, plan: Plan) -> None:
+    if context.options.method == "native":
         raise UnsupportedError("no solver takes a convex row given by a callable: use method='callbacks'")
     rows, plan.model.convex_rows = plan.model.convex_rows, []
-    run.route = "callbacks" if run.method == "auto" else run.route
-    anchor = linear_point(run, plan.model)
+    context.plan.method = "callbacks" if context.options.method == "auto" else context.plan.method
+    anchor = linear_point(context, plan.model)
     if anchor is None:
-        run.raise_bound(np.inf)
+        context.raise_bound(np.inf)
         return
     constraints = [Constraint.of_oracle(row, k) for k, row in enumerate(rows)]
     c = plan.model.c.copy()
-    enforce(run, plan, constraints, anchor, lambda _: c)
+    enforce(context, plan, constraints, anchor, lambda _: c)
 
 
-def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Floats, cost: Cost) -> None:
+def enforce(
+    context: Context, plan: Plan, constraints: Sequence[Constraint], anchor: Floats, cost: Cost
+) -> None:
     """Add a handler for `constraints`, and their tangents at the optimum of the continuous relaxation."""
     model = plan.model
-    tangents = Tangents(run, constraints, anchor[: run.original.num_variables])
-    handler = TangentHandler(run, tangents, cost)
+    tangents = Tangents(context, constraints, anchor[: context.original.num_variables])
+    handler = TangentHandler(context, tangents, cost)
     plan.handlers.append(handler)
-    best = _local.minimise(run, cost(anchor), plan.rows(), model.lb, model.ub, tangents, anchor)
+    best = _local.minimise(context, cost(anchor), plan.rows(), model.lb, model.ub, tangents, anchor)
     if best is not None:
-        run.offer(best[: run.original.num_variables])
+        context.offer(best[: context.original.num_variables])
         handler.remember(best, model.lb, model.ub)
         # Free variables that no rows hold in place make LP solvers fail, and even prune wrongly.
         free = (model.lb == -np.inf) & (model.ub == np.inf)
@@ -61,12 +67,12 @@ def enforce(run: Run, plan: Plan, constraints: Sequence[Constraint], anchor: Flo
         plan.add_rows(Rows.stack([tangents.touching(best), tangents.around(best, plan.rows(), lb, ub, _FAR)]))
 
 
-def linear_point(run: Run, model: Model) -> Floats | None:
+def linear_point(context: Context, model: Model) -> Floats | None:
     """A point of the bounds and linear rows, as near the origin as an LP finds; None if there is none."""
     rows, origin = Rows.of(model.A, model.row_lb, model.row_ub), np.clip(0.0, model.lb, model.ub)
     if not len(rows) or (rows.violation(origin) <= 0).all():
         return origin
-    lp = run.lp(np.zeros(len(origin)), conditioned(rows), model.lb, model.ub)
+    lp = context.lp(np.zeros(len(origin)), rows.conditioned(), model.lb, model.ub)
     try:
         if lp.solve() is LpStatus.INFEASIBLE:
             return None
@@ -79,12 +85,12 @@ def linear_point(run: Run, model: Model) -> Floats | None:
         lp.close()
 
 
-class TangentHandler(Handler):
+class TangentHandler(Extension):
     """Outer approximation in one tree. Local solves use the variables and rows that the plan has so far."""
 
-    def __init__(self, run: Run, tangents: Tangents, cost: Cost) -> None:
-        self._run, self._tangents, self._cost = run, tangents, cost
-        self._rows, self._size = run.plan.rows(), run.plan.model.num_variables
+    def __init__(self, context: Context, tangents: Tangents, cost: Cost) -> None:
+        self._context, self._tangents, self._cost = context, tangents, cost
+        self._rows, self._size = context.plan.rows(), context.plan.model.num_variables
         self._objective = -np.inf
         self._assignments: set[bytes] = set()
         self._optimal = Rows.empty()
@@ -94,7 +100,7 @@ class TangentHandler(Handler):
         z = self._point(node)
         cuts, excess = self._tangents.separate(z)
         if len(cuts) and excess is not None:
-            self._run.offer(z[: self._run.original.num_variables])
+            self._context.offer(z[: self._context.original.num_variables])
             self._solve_assignment(z)
         return [cuts, self._optimal]
 
@@ -115,19 +121,19 @@ class TangentHandler(Handler):
 
     def remember(self, best: Floats, lb: Floats, ub: Floats) -> None:
         """Keep the tangents at and around the optimum within some bounds, to add when they are violated."""
-        fixed = (lb == ub)[self._run.plan.model.integer[: len(lb)]].all()
+        fixed = (lb == ub)[self._context.plan.model.integer[: len(lb)]].all()
         around = self._tangents.around(best, self._rows, lb, ub, _NEAR if fixed else _FAR)
         kept = Rows.stack([self._tangents.touching(best), around, self._optimal])
         self._optimal = kept.select(kept.indptr[1:] <= _MOST_KEPT)
 
     def _point(self, node: Node) -> Floats:
         """The node's point within the bounds: an oracle need not be defined a tolerance beyond them."""
-        model, size = self._run.plan.model, self._size
+        model, size = self._context.plan.model, self._size
         return np.clip(node.x[:size], model.lb[:size], model.ub[:size])  # type: ignore[no-any-return]
 
     def _solve_assignment(self, z: Floats) -> None:
         """Optimise the continuous variables for the integers of `z`; ever less often while that is vain."""
-        run, model, size = self._run, self._run.plan.model, len(z)
+        context, model, size = self._context, self._context.plan.model, len(z)
         integer = model.integer[:size]
         key = z[integer].tobytes()
         self._pause -= 1
@@ -135,9 +141,9 @@ class TangentHandler(Handler):
             return
         self._assignments.add(key)
         lb, ub = (np.where(integer, z, bound[:size]) for bound in (model.lb, model.ub))
-        best = _local.minimise(run, self._cost(z), self._rows, lb, ub, self._tangents, z)
+        best = _local.minimise(context, self._cost(z), self._rows, lb, ub, self._tangents, z)
         if best is not None:
             self.remember(best, lb, ub)
-        improved = best is not None and run.offer(best[: run.original.num_variables])
+        improved = best is not None and context.offer(best[: context.original.num_variables])
         self._failures = 0 if improved else self._failures + 1
         self._pause = self._failures

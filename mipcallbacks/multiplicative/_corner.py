@@ -7,9 +7,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from .._arrays import Floats
-from .._run import Run, Stop
 from ..errors import ModelError
+from ..extend import Context, Floats, Stop
 from ..result import Status
 from ._auxiliary import least_sum
 from ._functions import shown
@@ -25,11 +24,11 @@ _RESCALINGS, _SMALL, _LARGE = 2, 1e-3, 1e4
 
 
 def find_corner(
-    run: Run, region: ConvexSet, outcomes: Outcomes, recorder: Recorder
+    context: Context, region: ConvexSet, outcomes: Outcomes, recorder: Recorder
 ) -> tuple[Subproblem, Floats, list[tuple[Floats, Floats]]]:
     """A subproblem in fitting units, a positive lower bound on each outcome, and the points on the way."""
     p = len(outcomes)
-    subproblem = Subproblem(run, region, outcomes, recorder)
+    subproblem = Subproblem(context, region, outcomes, recorder)
     corner, proven, first_units = np.zeros(p), np.zeros(p, dtype=bool), subproblem.units
     for attempt in range(_RESCALINGS + 1):
         points, units = [], subproblem.units.copy()
@@ -39,10 +38,10 @@ def find_corner(
             x, value = _receded(subproblem, i)
             small = value < _SMALL * units[i]
             vanishing = value < _SMALL * subproblem.y[i] or (small and attempt == _RESCALINGS)
-            if run.alone and 0 < value < _SMALL * subproblem.y[i]:
-                _refuse(run, outcomes, i, x)  # integers do not stop a ray
+            if context.alone and 0 < value < _SMALL * subproblem.y[i]:
+                _refuse(context, outcomes, i, x)  # integers do not stop a ray
             if vanishing or _is_zero(outcomes, i, x, value) or (corner[i] <= 0 and not small):
-                corner[i], proven[i] = _true_least(run, region, outcomes, i, x, first_units[i]), True
+                corner[i], proven[i] = _true_least(context, region, outcomes, i, x, first_units[i]), True
                 value = corner[i]
             elif value < corner[i]:
                 corner[i] = 0.99 * value
@@ -51,7 +50,7 @@ def find_corner(
         if attempt == _RESCALINGS or (units == subproblem.units).all():
             break
         subproblem.close()
-        subproblem = Subproblem(run, region, outcomes, recorder, (subproblem.x, units))
+        subproblem = Subproblem(context, region, outcomes, recorder, (subproblem.x, units))
     return subproblem, corner, points or [(subproblem.x, subproblem.y)]
 
 
@@ -67,8 +66,8 @@ def _receded(subproblem: Subproblem, i: int) -> tuple[Floats, float]:
         return x, value
     gradient, c = outcomes.curved[i](x)[1], np.zeros(len(x))
     c[: len(gradient)] = gradient / (np.abs(gradient).max() or 1.0)
-    lp = subproblem.run.lp(c, region.rows, model.lb, model.ub)
-    ray, others = lp.ray(), Tangents(subproblem.run, region.constraints, x)
+    lp = subproblem.context.lp(c, region.rows, model.lb, model.ub)
+    ray, others = lp.ray(), Tangents(subproblem.context, region.constraints, x)
     lp.close()
     for step in 4.0 ** np.arange(25) if ray is not None else ():
         far = np.clip(x + step * ray, model.lb, model.ub)
@@ -83,15 +82,17 @@ def _is_zero(outcomes: Outcomes, i: int, x: Floats, value: float) -> bool:
     return bool(value <= _ZERO * (np.abs(gradient) @ np.abs(x[: len(gradient)])))
 
 
-def _true_least(run: Run, region: ConvexSet, outcomes: Outcomes, i: int, x: Floats, unit: float) -> float:
+def _true_least(
+    context: Context, region: ConvexSet, outcomes: Outcomes, i: int, x: Floats, unit: float
+) -> float:
     """A positive bound on an outcome that the convex part of the feasible set lets fall to zero at `x`."""
     if region.exact:
-        _refuse(run, outcomes, i, x)
+        _refuse(context, outcomes, i, x)
     member = outcomes.members[i]
     if member.least_denominator is not None:
-        return 1 / _greatest_denominator(run, region, member)
+        return 1 / _greatest_denominator(context, region, member)
     weights = np.eye(len(outcomes))[i] / unit
-    found = least_sum(run, region.model, outcomes, weights, node_limit=run.options.node_limit)
+    found = least_sum(context, region.model, outcomes, weights, node_limit=context.options.node_limit)
     if found.status is Status.INFEASIBLE:
         raise Empty
     if 1e-5 < found.bound < math.inf:
@@ -100,13 +101,13 @@ def _true_least(run: Run, region: ConvexSet, outcomes: Outcomes, i: int, x: Floa
         raise ModelError(f"{member.label} is not positive on the feasible set: it has no lower bound")
     if found.x is None or (found.status is not Status.OPTIMAL and (found.objective or 0) > 0):
         raise Stop(found.status, found.message)
-    _refuse(run, outcomes, i, found.x)
+    _refuse(context, outcomes, i, found.x)
 
 
-def _greatest_denominator(run: Run, region: ConvexSet, member: Outcome) -> float:
+def _greatest_denominator(context: Context, region: ConvexSet, member: Outcome) -> float:
     assert member.factor.denominator is not None and member.least_denominator is not None
     below = Outcomes([Outcome(member.factor.denominator, member.label)], region.model.num_variables)
-    found = least_sum(run, region.model, below, np.array([-1 / member.least_denominator]))
+    found = least_sum(context, region.model, below, np.array([-1 / member.least_denominator]))
     if found.status is Status.INFEASIBLE:
         raise Empty
     if found.status is Status.UNBOUNDED:
@@ -116,10 +117,10 @@ def _greatest_denominator(run: Run, region: ConvexSet, member: Outcome) -> float
     return -found.bound * member.least_denominator
 
 
-def _refuse(run: Run, outcomes: Outcomes, i: int, x: Floats) -> NoReturn:
+def _refuse(context: Context, outcomes: Outcomes, i: int, x: Floats) -> NoReturn:
     member = outcomes.members[i]
     value = outcomes.curved[i](x)[0] if i in outcomes.curved else outcomes(x)[i]
-    where = shown(x[: run.original.num_variables])
+    where = shown(x[: context.original.num_variables])
     if member.least_denominator is not None:
         raise ModelError(
             f"{member.label} must be bounded on the feasible set; it is {1 / value:.3g} at {where}"

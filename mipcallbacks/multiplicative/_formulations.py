@@ -7,12 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._parts import Linear, Quadratic, QuadraticRow
-from .._plan import Plan
-from .._rows import Rows
-from .._run import TOLERANCE
 from ..cuts import outcome
+from ..extend import TOLERANCE, Floats, Ints, Plan, Rows
+from ..parts import Linear, Quadratic, QuadraticRow
 from ._convex import enforce
 from ._secants import SecantHandler
 from ._space import Space
@@ -52,7 +49,7 @@ def add_curved(space: Space, plan: Plan, y: Ints) -> None:
         return np.bincount(y, space.outcomes.exponents / np.maximum(z[y], 1), len(z)).astype(float)
 
     anchor = np.nan_to_num(plan.lift(space.subproblem.x))
-    enforce(space.run, plan, space.outcomes.constraints(y, space.corner), anchor, cost)
+    enforce(space.context, plan, space.outcomes.constraints(y, space.corner), anchor, cost)
     add_quadratic_rows(space, plan, y)  # as sums of squares, these get far stronger cuts than tangents
 
 
@@ -87,7 +84,7 @@ def secants(space: Space, plan: Plan, y: Ints, reducing: bool) -> None:
     """The secants over the root's rectangle, and a handler that splits it."""
     model, t = plan.model, _add_logarithms(space, plan, y)
     plan.add_rows(outcome.secants(y, t, model.lb[y], model.ub[y]))
-    plan.handlers.append(SecantHandler(space.run, space, y, t, reducing))
+    plan.handlers.append(SecantHandler(space.context, space, y, t, reducing))
 
 
 def digits(space: Space, plan: Plan, y: Ints) -> None:
@@ -96,7 +93,7 @@ def digits(space: Space, plan: Plan, y: Ints) -> None:
     The solver's branches on them are bisections, with no need of a branching callback.
     """
     model, exponents = plan.model, space.outcomes.exponents
-    allowed = max(space.run.options.gap / 20, TOLERANCE / 4) / exponents.sum()
+    allowed = max(space.context.options.gap / 20, TOLERANCE / 4) / exponents.sum()
     shortest = math.sqrt(8 * allowed)  # the secant over an interval of length h in logarithms errs by h^2 / 8
     ranks: dict[int, int] = {}
     for column, exponent in zip(y.tolist(), exponents):

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats
-from .._parts import Linear, Oracle, Quadratic
 from ..errors import ModelError
+from ..extend import Floats
+from ..parts import Linear, Oracle, Quadratic
 
 #: ``x -> (value, gradient)``. It reads the leading entries of x, as many as its gradient has.
 Function = Callable[[Floats], tuple[float, Floats]]

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._rows import Rows
-from .._run import Run
+from ..extend import Context, Floats, Rows
 from ._functions import NotFinite
 from ._tangents import Tangents
 
@@ -22,7 +20,7 @@ _PULL = 30.0
 
 
 def minimise(
-    run: Run, c: Floats, rows: Rows, lb: Floats, ub: Floats, tangents: Tangents, start: Floats
+    context: Context, c: Floats, rows: Rows, lb: Floats, ub: Floats, tangents: Tangents, start: Floats
 ) -> Floats | None:
     """Where the search for the least ``c'z`` ends, feasible or not; None if there is nothing to show."""
     from scipy.optimize import Bounds
@@ -63,7 +61,7 @@ def minimise(
     if len(d):
         constraints.append({"type": "eq", "fun": lambda v: E @ v - d, "jac": lambda v: E})
     cost, reach = _PULL * c[free] / (np.abs(c[free]).max() or 1.0), _REACH * max(1.0, np.abs(z).max())
-    run.counts["local solves"] += 1
+    context.counts["local solves"] += 1
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", RuntimeWarning)

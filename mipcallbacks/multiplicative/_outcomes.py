@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._convexity import is_convex
-from .._factor import Factor
-from .._rows import Rows
 from ..errors import ModelError
+from ..extend import Floats, Ints, Rows
+from ..extend.convexity import is_convex
+from ..parts import Factor
 from ._functions import Function, Watched, quadratic, reciprocal
 from ._tangents import Constraint
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats, Ints
+from ..extend import Floats, Ints
 
 #: Cuts are relaxed by a random share of about this size, so that no vertex lies on more than p facets.
 _PERTURBATION = 1e-11

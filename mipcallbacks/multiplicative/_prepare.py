@@ -8,9 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from .._plan import Outcome, Plan
-from .._run import Run
 from ..errors import UnsupportedError
+from ..extend import Context, Extension, Outcome, Plan
 from ..model import Model
 from ..result import Status
 from . import _formulations, _paper
@@ -28,35 +27,43 @@ _MOST_FOR_VERTICES = 9
 _WIDEST_FOR_DIGITS = 1e6
 
 
-def prepare(run: Run, plan: Plan) -> None:
+class Multiplicative(Extension):
     """Replace the model's factors by the logarithm of their product, or solve it outright."""
-    options, model = run.option(Options), plan.model
+
+    def prepare(self, context: Context) -> None:
+        model = context.plan.model
+        if model.factors:
+            _prepare(context, context.plan)
+
+
+def _prepare(context: Context, plan: Plan) -> None:
+    options, model = context.options.variant(Options), plan.model
     recorder = Recorder(options.trace)
     if options.trace:
         p = sum(1 + (factor.denominator is not None) for factor in model.factors)
-        run.finish.append(lambda result, _: recorder.attach(result, p=p))
+        context.plan.finish.append(lambda result, _: recorder.attach(result, p=p))
     model.c, model.offset, model.quadratic_objective = np.zeros_like(model.c), 0.0, None
-    region = ConvexSet.of(run, model)
-    _check(run, region, options)
+    region = ConvexSet.of(context, model)
+    _check(context, region, options)
     try:
-        space = Space.of(run, region, recorder)
-        if run.method == "paper":
+        space = Space.of(context, region, recorder)
+        if context.options.method == "paper":
             _replace_tree(plan, partial(_paper.search, space, options))
         else:
             _ours(space, plan, options)
     except Empty:
-        run.raise_bound(math.inf)
+        context.raise_bound(math.inf)
     model.factors = []
 
 
-def _check(run: Run, region: ConvexSet, options: Options) -> None:
-    if run.method == "native":
-        if not run.capabilities.logarithms:
+def _check(context: Context, region: ConvexSet, options: Options) -> None:
+    if context.options.method == "native":
+        if not context.capabilities.logarithms:
             raise UnsupportedError("this backend takes no logarithms: use method='callbacks'")
         if region.model.convex_rows or any(factor.oracle is not None for factor in region.model.factors):
             raise UnsupportedError("no solver takes a function given by a callable: use method='callbacks'")
-    elif not region.exact and (run.method == "paper" or options.search in PROJECTIONS):
-        name = "method='paper'" if run.method == "paper" else f"search={options.search!r}"
+    elif not region.exact and (context.options.method == "paper" or options.search in PROJECTIONS):
+        name = "method='paper'" if context.options.method == "paper" else f"search={options.search!r}"
         raise UnsupportedError(
             f"{name} needs a product over linear and convex rows alone, without integers, other constraints "
             "or callbacks: use method='callbacks' with search='auto'"
@@ -64,12 +71,12 @@ def _check(run: Run, region: ConvexSet, options: Options) -> None:
 
 
 def _ours(space: Space, plan: Plan, options: Options) -> None:
-    run, search = space.run, _search(space, options)
+    context, search = space.context, _search(space, options)
     # A light projection soon finds the optimum by itself.
     direction = space.best if search == "vertices" and is_light(space) else None
     if options.reweighting and direction is None:
         space.reweight()
-    if not space.subproblem.region.exact and run.bound < run.threshold:
+    if not space.subproblem.region.exact and context.bound < context.cutoff:
         space.find_point(3 if options.reweighting else 1)
     space.subproblem.recorder.rectangle(space.corner, space.ceiling())
     accuracy = needed_accuracy(space)
@@ -77,28 +84,28 @@ def _ours(space: Space, plan: Plan, options: Options) -> None:
     if search in PROJECTIONS and not solved:
         solved = Rectangles(space, accuracy, options.range_reduction).search()
     space.subproblem.close()
-    if run.bound >= run.threshold:
+    if context.bound >= context.cutoff:
         return
     if solved:  # a gap of 0 is met only within the tolerance
-        _replace_tree(plan, lambda: Outcome(Status.OPTIMAL, run.bound))
+        _replace_tree(plan, lambda: Outcome(Status.OPTIMAL, context.bound))
     else:
         _tree(space, plan, options)
 
 
 def _search(space: Space, options: Options) -> str:
     """The search to begin with; "auto" leaves the choice to `_tree`."""
-    run = space.run
-    if run.method == "native":
+    context = space.context
+    if context.options.method == "native":
         return "native"
-    if options.search != "auto" or run.options.tree == "outer" or not space.subproblem.region.exact:
+    if options.search != "auto" or context.options.tree == "outer" or not space.subproblem.region.exact:
         return options.search
     return "vertices" if len(space.corner) <= _MOST_FOR_VERTICES else "rectangles"
 
 
 def _tree(space: Space, plan: Plan, options: Options) -> None:
-    run, model = space.run, plan.model
+    context, model = space.context, plan.model
     y = _formulations.add_outcomes(space, plan)
-    if run.method == "native":
+    if context.options.method == "native":
         _formulations.native(space, plan, y)
         return
     _formulations.add_curved(space, plan, y)
@@ -106,18 +113,18 @@ def _tree(space: Space, plan: Plan, options: Options) -> None:
     if options.range_reduction:
         reduce_ranges(space, plan, y)
     plan.tuning.cuts = "light"
-    wanted = options.search == "digits" or (options.search == "auto" and _suits_digits(run, model))
+    wanted = options.search == "digits" or (options.search == "auto" and _suits_digits(context, model))
     if wanted and (model.ub[y] < _WIDEST_FOR_DIGITS * model.lb[y]).all():
         _formulations.digits(space, plan, y)
     else:
         _formulations.secants(space, plan, y, options.range_reduction)
 
 
-def _suits_digits(run: Run, model: Model) -> bool:
+def _suits_digits(context: Context, model: Model) -> bool:
     """Digits keep the search inside the solver, which pays unless a callback has to branch anyway."""
-    if run.options.tree == "outer" or len(model.products) or len(model.complementarities):
+    if context.options.tree == "outer" or len(model.products) or len(model.complementarities):
         return False
-    return bool(model.integer.any()) or not run.capabilities.branching
+    return bool(model.integer.any()) or not context.capabilities.branching
 
 
 def _replace_tree(plan: Plan, search: Callable[[], Outcome]) -> None:

@@ -6,11 +6,8 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._lp import LinearProgram, LpStatus
-from .._plan import Plan
-from .._rows import Rows, conditioned
 from ..cuts import outcome
+from ..extend import Floats, Ints, LinearProgram, LpStatus, Plan, Rows
 from ._space import Space
 
 _ROUNDS = 20
@@ -25,11 +22,11 @@ def reduce_ranges(space: Space, plan: Plan, y: Ints) -> None:
 
     Smaller intervals give better secants, so this is repeated. Without an incumbent only the rows bound y.
     """
-    run, model, exponents = space.run, plan.model, space.outcomes.exponents
-    lp = run.lp(np.zeros(model.num_variables), conditioned(plan.rows()), model.lb, model.ub)
-    if run.best is None:
+    context, model, exponents = space.context, plan.model, space.outcomes.exponents
+    lp = context.lp(np.zeros(model.num_variables), plan.rows().conditioned(), model.lb, model.ub)
+    if context.best is None:
         _probe(lp, y[space.outcomes.affine], model.lb, model.ub)
-    for _ in range(_ROUNDS if run.best is not None else 0):
+    for _ in range(_ROUNDS if context.best is not None else 0):
         lb, ub = model.lb[y], model.ub[y]
         c = np.zeros(model.num_variables)
         c[y] = exponents * outcome.secant_slopes(lb, ub)
@@ -41,11 +38,11 @@ def reduce_ranges(space: Space, plan: Plan, y: Ints) -> None:
         if lp.solve(primal=True) is not LpStatus.OPTIMAL:
             break
         bound = lp.objective / scale + constant
-        run.raise_bound(min(bound, run.incumbent))
-        if run.bound >= run.threshold:
+        context.raise_bound(min(bound, context.incumbent))
+        if context.bound >= context.cutoff:
             break
-        _by_reduced_costs(lp, (run.incumbent - bound + _MARGIN) * scale, plan, y)
-        lp.add_rows(Rows.of(c * scale, ub=(run.incumbent - constant + _MARGIN) * scale))
+        _by_reduced_costs(lp, (context.incumbent - bound + _MARGIN) * scale, plan, y)
+        lp.add_rows(Rows.of(c * scale, ub=(context.incumbent - constant + _MARGIN) * scale))
         _probe(lp, y, model.lb, model.ub)
         if np.log(model.ub[y] / model.lb[y]).sum() >= (1 - _PROGRESS) * np.log(ub / lb).sum():
             break

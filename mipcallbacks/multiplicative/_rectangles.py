@@ -6,11 +6,9 @@ import math
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .._run import TOLERANCE
 from ..cuts import outcome
+from ..extend import TOLERANCE, Bools, Floats, OpenNodes
 from . import _batch
-from ._projection import count_nodes
 from ._space import Space
 
 _BATCH = 400
@@ -32,27 +30,27 @@ class Rectangles:
         self._cuts = np.reshape(cuts, (-1, len(space.corner)))
 
     def search(self) -> bool:
-        """Returns whether the incumbent is proven optimal; `run.bound` holds either way."""
-        space, run = self._space, self._space.run
+        """Returns whether the incumbent is proven optimal; `context.bound` holds either way."""
+        space, context = self._space, self._space.context
         boxes = np.array([[space.corner, space.ceiling()]]) / space.corner
         if not boxes.max() < 1e100:
             return False
-        bounds, dropped = np.zeros(1), math.inf
-        while len(bounds) and run.bound < run.threshold:
-            size = count_nodes(run, min(len(bounds), _BATCH))
-            order = np.argpartition(bounds, size - 1)
-            children, their_bounds, least = self._process(boxes[order[:size]], bounds[order[:size]])
-            boxes = np.concatenate([boxes[order[size:]], children])
-            bounds, dropped = np.append(bounds[order[size:]], their_bounds), min(dropped, least)
-            run.raise_bound(min(self._offset + bounds.min(initial=dropped), run.cutoff))
-        return run.bound >= min(run.threshold, run.incumbent - TOLERANCE)
+        rectangles: OpenNodes[Floats] = OpenNodes(context)
+        rectangles.push(self._offset, boxes[0])
+        for bounds, batch in rectangles.batches(_BATCH):
+            children, their_bounds, least = self._process(np.array(batch), np.array(bounds) - self._offset)
+            for bound, child in zip((self._offset + their_bounds).tolist(), children):
+                rectangles.push(bound, child)
+            rectangles.drop(self._offset + least)
+        context.raise_bound(min(rectangles.floor, context.prune_from()))
+        return context.bound >= min(context.cutoff, context.incumbent - TOLERANCE)
 
     def _process(self, boxes: Floats, bounds: Floats) -> tuple[Floats, Floats, float]:
         """The children and their bounds, and the least bound of a rectangle that is too small to split."""
-        run, exponents, lb, ub = self._space.run, self._exponents, boxes[:, 0], boxes[:, 1]
+        context, exponents, lb, ub = self._space.context, self._exponents, boxes[:, 0], boxes[:, 1]
         slopes = exponents * outcome.secant_slopes(lb, ub)
         constants = np.log(lb) @ exponents - (slopes * lb).sum(axis=1)
-        enough = run.cutoff - self._offset - constants
+        enough = context.prune_from() - self._offset - constants
         y, weights, levels = _batch.minimise(self._cuts, slopes, lb, ub, enough)
         y = np.clip(y, lb, ub)
         # With its cut priced in, the logarithm is a sum of concave terms, each least at an end.
@@ -60,9 +58,9 @@ class Rectangles:
         proven = levels + ends.sum(axis=1)
         bounds = np.maximum(bounds, proven)
         moved = self._separate(y, bounds)
-        slack = run.cutoff - self._offset - proven
+        slack = context.prune_from() - self._offset - proven
         errors = exponents * np.log(y / lb) - slopes * (y - lb)
-        open_, exact = bounds < run.cutoff - self._offset, errors.sum(axis=1) < _EXACT
+        open_, exact = bounds < context.prune_from() - self._offset, errors.sum(axis=1) < _EXACT
         least = float(bounds[open_ & exact & ~moved].min(initial=math.inf))
         again, split = open_ & exact & moved, open_ & ~exact
         children, parents = self._split(*(a[split] for a in (boxes, y, errors, weights, ends, slack)))
@@ -74,10 +72,10 @@ class Rectangles:
 
     def _separate(self, y: Floats, bounds: Floats) -> Bools:
         """Cut off each point that would beat the incumbent, unless it does. Returns which were cut off."""
-        space, run = self._space, self._space.run
+        space, context = self._space, self._space.context
         values = np.log(y) @ self._exponents
         moved, waiting = np.zeros(len(y), dtype=bool), np.maximum(values, bounds) + self._offset
-        while waiting[k := waiting.argmin()] < run.cutoff:
+        while waiting[k := waiting.argmin()] < context.prune_from():
             point, waiting[k] = y[k] * space.corner, math.inf
             weights, level, depth = space.subproblem.deepest(point, point, self._accuracy)
             cut = weights * space.corner / level
@@ -103,11 +101,11 @@ class Rectangles:
             below, above = np.where(gone, below, middle), np.where(gone, above, middle)
         children = np.tile(np.stack([lb, ub], axis=1), (2, 1, 1))
         children[each, 1, side], children[each + len(y), 0, side] = below[each, side], above[each, side]
-        room = self._space.run.cutoff - self._offset - np.log(children[:, 0]) @ self._exponents
+        room = self._space.context.prune_from() - self._offset - np.log(children[:, 0]) @ self._exponents
         if self._reducing:
             most = children[:, 0] * np.exp(np.clip(room[:, None] / self._exponents, 0, 300))
             children[:, 1] = np.minimum(children[:, 1], most)
-        self._space.run.counts["bisections"] += len(y)
+        self._space.context.counts["bisections"] += len(y)
         for child in children * self._space.corner if self._space.subproblem.recorder.active else ():
             self._space.subproblem.recorder.rectangle(*child)
         return children[room > 0], np.tile(each, 2)[room > 0]

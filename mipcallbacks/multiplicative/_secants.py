@@ -6,31 +6,30 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._run import TOLERANCE, Run
-from ..callbacks import Child, Handler, Node
+from ..callbacks import Child, Node
 from ..cuts import outcome
+from ..extend import TOLERANCE, Context, Extension, Floats, Ints
 from ._space import Space
 
 #: At an infeasible point, outcomes are split first if the secants' error is this share of the open gap.
 _SPATIAL_SHARE = 0.5
 
 
-class SecantHandler(Handler):
+class SecantHandler(Extension):
     """Enforces ``x[t] >= log(x[y])``, where ``x[y]`` holds the outcomes in units of the corner."""
 
-    def __init__(self, run: Run, space: Space, y: Ints, t: Ints, reducing: bool) -> None:
-        self._run, self._space, self._y, self._t, self._reducing = run, space, y, t, reducing
+    def __init__(self, context: Context, space: Space, y: Ints, t: Ints, reducing: bool) -> None:
+        self._context, self._space, self._y, self._t, self._reducing = context, space, y, t, reducing
         self._exponents = space.outcomes.exponents
         self._offset = space.outcomes.logarithm(space.corner)
-        self._tolerance = max(run.options.gap / 20, TOLERANCE / 2)
-        self._integers = np.flatnonzero(run.plan.model.integer)
+        self._tolerance = max(context.options.gap / 20, TOLERANCE / 2)
+        self._integers = np.flatnonzero(context.plan.model.integer)
 
     def feasible(self, node: Node) -> bool:
         logs = np.log(np.maximum(node.x[self._y], 1.0))
-        if self._offset + self._exponents @ logs < self._run.incumbent:
+        if self._offset + self._exponents @ logs < self._context.incumbent:
             self._space.subproblem.recorder.point(node.x[self._y] * self._space.corner)
-            self._run.offer(node.x[: self._run.original.num_variables])
+            self._context.offer(node.x[: self._context.original.num_variables])
         return bool(self._exponents @ (logs - node.x[self._t]) <= self._tolerance)
 
     def branch(self, node: Node) -> list[Child] | None:
@@ -40,7 +39,7 @@ class SecantHandler(Handler):
             return None
         secants = np.log(lb) + outcome.secant_slopes(lb, ub) * (y - lb)
         errors, stale = exponents * (np.log(y) - secants), exponents * (secants - t)
-        cutoff = self._run.cutoff
+        cutoff = self._context.prune_from()
         slack = cutoff - node.objective
         if errors.sum() + stale.sum() < _SPATIAL_SHARE * min(slack, 1.0) and self._left_to_others(node.x):
             return None
@@ -50,7 +49,7 @@ class SecantHandler(Handler):
         below, above = self._split(lb[i], ub[i], y[i], slack / exponents[i])
         low, high = ub.copy(), lb.copy()
         low[i], high[i] = below, above
-        self._run.counts["bisections"] += 1
+        self._context.counts["bisections"] += 1
         halves = [(lb, low), (high, ub)]
         return self._children(node, halves if y[i] <= below else halves[::-1], stale, cutoff)
 
@@ -59,7 +58,7 @@ class SecantHandler(Handler):
         values = x[self._integers]
         if np.abs(values - np.round(values)).max(initial=0) > 1e-6:
             return True
-        return not self._run.alone and not self._run.verified(x)
+        return not self._context.alone and not self._context.verified(x)
 
     def _split(self, lb: float, ub: float, y: float, slack: float) -> tuple[float, float]:
         """Where the lower child ends and the upper one begins.

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._arrays import Floats
-from .._run import Run
 from ..errors import ModelError
+from ..extend import Context, Floats
 from ..result import Status
 from ._auxiliary import least_sum
 from ._corner import find_corner
@@ -26,7 +25,7 @@ _REWEIGHTINGS = 10
 class Space:
     """What is known about the outcomes of feasible points: ``y >= corner`` and ``weights @ y >= level``."""
 
-    run: Run
+    context: Context
     subproblem: Subproblem
     corner: Floats
     #: The best outcomes seen in the convex part of the feasible set.
@@ -34,7 +33,7 @@ class Space:
     cuts: list[tuple[Floats, float]] = field(default_factory=list)
 
     @classmethod
-    def of(cls, run: Run, region: ConvexSet, recorder: Recorder) -> Space:
+    def of(cls, context: Context, region: ConvexSet, recorder: Recorder) -> Space:
         """Raises `ModelError` for a factor outside the class, and `Empty`."""
         model, members = region.model, []
         for k, factor in enumerate(model.factors):
@@ -42,19 +41,19 @@ class Space:
             members.append(Outcome(factor, f"the numerator of {label}" if factor.denominator else label))
             if factor.denominator:
                 below = Outcomes([Outcome(factor.denominator, f"the denominator of {label}")], len(model.c))
-                subproblem, least, _ = find_corner(run, region, below, Recorder(False))
+                subproblem, least, _ = find_corner(context, region, below, Recorder(False))
                 subproblem.close()
                 members.append(Outcome(factor, below.members[0].label, float(least[0])))
         outcomes = Outcomes(members, model.num_variables)
-        subproblem, corner, points = find_corner(run, region, outcomes, recorder)
+        subproblem, corner, points = find_corner(context, region, outcomes, recorder)
         x, y = min(points, key=lambda point: outcomes.logarithm(np.maximum(point[1], corner)))
-        space = cls(run, subproblem, corner, np.maximum(y, corner))
+        space = cls(context, subproblem, corner, np.maximum(y, corner))
         if abs(outcomes.logarithm(space.best)) > _LARGEST:
             raise ModelError("the product is beyond the range of floats: scale the factors or the exponents")
         subproblem.set_corner(corner)
         subproblem.offering = True
         subproblem.offer(x, y)
-        run.raise_bound(outcomes.logarithm(corner))
+        context.raise_bound(outcomes.logarithm(corner))
         return space
 
     @property
@@ -63,13 +62,13 @@ class Space:
 
     def ceiling(self) -> Floats:
         """Upper bounds on the outcomes of points that match the incumbent, given the others' least values."""
-        room = max(self.run.incumbent - self.outcomes.logarithm(self.corner), 0.0) + 1e-9
+        room = max(self.context.incumbent - self.outcomes.logarithm(self.corner), 0.0) + 1e-9
         with np.errstate(over="ignore"):
             return self.corner * np.exp(room / self.outcomes.exponents)  # type: ignore[no-any-return]
 
     def add_cut(self, weights: Floats, level: float, kind: str) -> None:
         self.cuts.append((weights, level))
-        self.run.cuts[kind] += 1
+        self.context.cuts[kind] += 1
         self.subproblem.recorder.cut(weights, level)
 
     def reweight(self) -> None:
@@ -90,16 +89,18 @@ class Space:
 
     def find_point(self, rounds: int) -> None:
         """`reweight` over the true feasible set, by short searches."""
-        run, outcomes, y = self.run, self.outcomes, self.best
+        context, outcomes, y = self.context, self.outcomes, self.best
         for _ in range(rounds):
             weights = outcomes.exponents / y
-            model, seconds = self.subproblem.region.model, min(run.remaining() / 10, 60)
-            limit = 20 if run.options.node_limit is None else min(20, run.options.node_limit)
-            found = least_sum(run, model, outcomes, weights, gap=1e-2, node_limit=limit, time_limit=seconds)
-            if found.status is Status.INFEASIBLE and run.best is None:
+            model, seconds = self.subproblem.region.model, min(context.remaining() / 10, 60)
+            limit = 20 if context.options.node_limit is None else min(20, context.options.node_limit)
+            found = least_sum(
+                context, model, outcomes, weights, gap=1e-2, node_limit=limit, time_limit=seconds
+            )
+            if found.status is Status.INFEASIBLE and context.best is None:
                 raise Empty
             if 0 < found.bound < math.inf:
                 self.add_cut(weights, found.bound * (1 - 1e-6), "weighted sum")
-            if found.x is None or not run.offer(found.x[: run.original.num_variables]):
+            if found.x is None or not context.offer(found.x[: context.original.num_variables]):
                 return
             y = outcomes(found.x)

@@ -9,11 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from .._convexity import row_is_convex
-from .._lp import Basis, LpStatus
-from .._rows import Rows, conditioned
-from .._run import Run, Stop
+from ..extend import Basis, Bools, Context, Floats, LpStatus, Rows, Stop
+from ..extend.convexity import row_is_convex
 from ..model import Model
 from ..result import Status
 from . import _local
@@ -46,17 +43,19 @@ class ConvexSet:
     exact: bool
 
     @classmethod
-    def of(cls, run: Run, model: Model) -> ConvexSet:
+    def of(cls, context: Context, model: Model) -> ConvexSet:
         limited = [row for row in model.quadratic_rows if row.lb > -math.inf or row.ub < math.inf]
         convex = [
-            row for row in limited if run.remaining() and len(row.quadratic.values) and row_is_convex(row)
+            row for row in limited if context.remaining() and len(row.quadratic.values) and row_is_convex(row)
         ]
-        constraints = [Constraint.of_quadratic(row) for row in convex if run.remaining()]
+        constraints = [Constraint.of_quadratic(row) for row in convex if context.remaining()]
         constraints += [Constraint.of_oracle(row, k) for k, row in enumerate(model.convex_rows)]
         exact = (
-            run.alone and len(convex) == len(limited) and not (model.integer & (model.lb < model.ub)).any()
+            context.alone
+            and len(convex) == len(limited)
+            and not (model.integer & (model.lb < model.ub)).any()
         )
-        return cls(model, conditioned(Rows.of(model.A, model.row_lb, model.row_ub)), constraints, exact)
+        return cls(model, Rows.of(model.A, model.row_lb, model.row_ub).conditioned(), constraints, exact)
 
 
 class Subproblem:
@@ -73,18 +72,18 @@ class Subproblem:
 
     def __init__(
         self,
-        run: Run,
+        context: Context,
         region: ConvexSet,
         outcomes: Outcomes,
         recorder: Recorder,
         known: tuple[Floats, Floats] | None = None,
     ) -> None:
         """`known` is a point of the linear rows, and the units to use."""
-        self.run, self.region, self.outcomes, self.recorder = run, region, outcomes, recorder
+        self.context, self.region, self.outcomes, self.recorder = context, region, outcomes, recorder
         self.offering = False
         model, n, p = region.model, outcomes.size, len(outcomes)
         self.curved = bool(region.constraints or outcomes.curved)
-        start = known[0] if known else linear_point(run, model) if self.curved else np.zeros(n)
+        start = known[0] if known else linear_point(context, model) if self.curved else np.zeros(n)
         if start is None:
             raise Empty
         self.x, self.y = start, outcomes(start)
@@ -94,9 +93,9 @@ class Subproblem:
         self._ub = np.concatenate([model.ub, np.full(p, math.inf), np.zeros(p), [math.inf]])
         self._linear = Rows.stack([region.rows, outcomes.rows(self._y, self.units, equal=False)])
         self._tangents = Tangents(
-            run, [*region.constraints, *outcomes.constraints(self._y, self.units)], self.x
+            context, [*region.constraints, *outcomes.constraints(self._y, self.units)], self.x
         )
-        self._lp = run.lp(np.zeros(len(self._lb)), self._linear, self._lb, self._ub)
+        self._lp = context.lp(np.zeros(len(self._lb)), self._linear, self._lb, self._ub)
         #: The rows ``y <= point + sigma * direction``, and where they stand in the LP.
         self._aim, self._aim_at = Rows.empty(), np.zeros(0, dtype=np.int64)
         self._direction: Floats | None = None
@@ -171,7 +170,7 @@ class Subproblem:
     ) -> float:
         """The LP's least value, once it is near `enough` to the `merit` of a point's outcomes."""
         lp, rows_only = self._lp, len(self.region.constraints)
-        self.run.counts["subproblems"] += 1
+        self.context.counts["subproblems"] += 1
         lp.set_objective(c)
         upper, previous = math.inf, None
         for turn in itertools.count():
@@ -216,7 +215,7 @@ class Subproblem:
             rows = Rows.stack([rows, self._aim])
         else:
             lb[self._sigma] = ub[self._sigma] = 0.0
-        local = _local.minimise(self.run, c, rows, lb, ub, self._tangents, start)
+        local = _local.minimise(self.context, c, rows, lb, ub, self._tangents, start)
         inside = local is not None and self.region.rows.violation(local).max(initial=0) < 1e-7
         return local if inside else None
 
@@ -237,12 +236,12 @@ class Subproblem:
 
     def offer(self, x: Floats, y: Floats) -> None:
         """Offer a point of the region whose outcomes are `y`, if they promise a better incumbent."""
-        if y.min() > 0 and self.outcomes.logarithm(y) < self.run.incumbent - 1e-12:
-            self.run.offer(x[: self.run.original.num_variables])
+        if y.min() > 0 and self.outcomes.logarithm(y) < self.context.incumbent - 1e-12:
+            self.context.offer(x[: self.context.original.num_variables])
 
     def _add(self, cuts: Rows, z: Floats) -> None:
         """Add tangents; if there are many, first drop the older ones that have slack at `z`."""
-        self.run.cuts["tangent"] += len(cuts)
+        self.context.cuts["tangent"] += len(cuts)
         room = 100 + 4 * len(z)
         if len(self._lp.rows) - len(self._linear) > room:
             slack = self._lp.rows.violation(z) < -1e-6

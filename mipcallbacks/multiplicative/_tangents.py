@@ -8,10 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from .._parts import ConvexRow, Linear, Quadratic, QuadraticRow
-from .._rows import Rows
-from .._run import TOLERANCE, Run
+from ..extend import TOLERANCE, Bools, Context, Floats, Ints, Rows
+from ..parts import ConvexRow, Linear, Quadratic, QuadraticRow
 from ._functions import Function, Watched, quadratic
 
 #: Tangents are scaled by this, so that one which the search takes as satisfied is well within tolerance.
@@ -59,13 +57,13 @@ class Constraint:
 class Tangents:
     """Separates points from `constraints`, whose functions are finite on a polyhedron that holds `anchor`."""
 
-    def __init__(self, run: Run, constraints: Sequence[Constraint], anchor: Floats) -> None:
-        self._run, self.constraints, self.anchor = run, constraints, anchor
+    def __init__(self, context: Context, constraints: Sequence[Constraint], anchor: Floats) -> None:
+        self._context, self.constraints, self.anchor = context, constraints, anchor
         self._pattern: Rows | None = None
 
     def evaluate(self, z: Floats) -> tuple[Floats, Rows]:
         """How far each constraint is from holding, and the gradients of that, always on the same pattern."""
-        self._run.remaining()
+        self._context.remaining()
         excess, parts = np.empty(len(self.constraints)), []
         for k, constraint in enumerate(self.constraints):
             value, gradient = constraint.function(z if constraint.support is None else z[constraint.support])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
-from .._arrays import Floats
+from ..extend import Floats
 from ..result import Result
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._generating import require_integers, seeded
+from ..extend.checks import require_integers, seeded
 from ..model import Model
 from ._api import product_model
 

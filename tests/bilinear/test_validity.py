@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import mipcallbacks as mc
-from mipcallbacks._propagation import Propagator
-from mipcallbacks._rows import Rows
+from mipcallbacks._data.rows import Rows
 from mipcallbacks.bilinear import _branching
 from mipcallbacks.bilinear._cones import Cones, cone_of
 from mipcallbacks.bilinear._lifting import BOTH, Lifting
 from mipcallbacks.bilinear._separation import Separator
 from mipcallbacks.bilinear._strengthening import ProductMatrices, RowProducts
 from mipcallbacks.cuts import intersection, mccormick
+from mipcallbacks.extend._propagation import Propagator
 
 PRODUCTS = np.array([[3, 0, 1], [4, 1, 2], [5, 0, 2], [6, 0, 0], [7, 1, 1], [8, 2, 2]])
 

@@ -1,0 +1,1 @@
+"""The front doors, and the one list of the problem classes."""

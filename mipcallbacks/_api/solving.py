@@ -1,0 +1,185 @@
+"""`solve`: checks the arguments and picks the backend."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import backends
+from .._engine import driver
+from .._engine.log import Log
+from .._parallel.subtrees import spread
+from .._rules.job import Job
+from ..callbacks import Child, Cuts, Handler, Node, Progress
+from ..errors import OptionError
+from ..extend import Extension
+from ..frontends import as_model, own_env
+from ..frontends._edits import Watch
+from ..frontends._settings import detached
+from ..model import Model
+from ..options import Options
+from ..result import Result
+from . import classes
+
+#: The default gap. A caller's own 1e-4 is another object, which shows that it was given.
+_GAP = 1e-4
+
+
+def solve(
+    model: Any,
+    backend: str = "auto",
+    method: str = "auto",
+    time_limit: float | None = None,
+    gap: float = _GAP,
+    threads: int | None = None,
+    seed: int = 0,
+    start: Any = None,
+    verbose: bool = False,
+    params: Mapping[str, Any] | None = None,
+    lazy: Callable[[Node], Cuts] | None = None,
+    user_cuts: Callable[[Node], Cuts] | None = None,
+    branch: Callable[[Node], Iterable[Child] | None] | None = None,
+    heuristic: Callable[[Node], Any] | None = None,
+    progress: Callable[[Progress], bool | None] | None = None,
+    handlers: Handler | Iterable[Handler] = (),
+    *,
+    node_limit: int | None = None,
+    options: Any = (),
+    tree: str = "auto",
+    env: Any = None,
+    executor: Any = None,
+) -> Result:
+    """Solve a model to global optimality.
+
+    Parameters
+    ----------
+    model
+        A `Model`, a path, a ``gurobipy.Model`` or a docplex model. It is not changed, and a callback
+        must not change it.
+    backend
+        ``"gurobi"``, ``"cplex"``, ``"scip"``, or ``"auto"``: the environment variable
+        ``MIPCALLBACKS_BACKEND`` if set, or else the fastest installed solver whose licence admits the model.
+    method
+        ``"auto"``, ``"callbacks"`` (our algorithm), ``"paper"`` (the published one) or ``"native"`` (the
+        solver's own, where it has one).
+    time_limit, node_limit
+        Seconds, preprocessing included, and nodes.
+    gap
+        Stop once ``|objective - bound| <= gap * max(|objective|, 0.01)``.
+    threads
+        For the solver; None leaves it the choice. Callbacks are never entered by two threads at once.
+    seed
+        The same seed on one thread gives the same run.
+    start
+        A vector or a mapping ``{variable: value}``. It may be partial (NaN) or infeasible.
+    verbose
+        Print the solver's log and our progress.
+    params
+        The solver's own parameters by name; they override ours.
+    lazy, user_cuts, branch, heuristic, progress
+        Callbacks; see the methods of the same names on `Handler`.
+    handlers
+        `Handler` objects, asked in order after the callbacks above, and `extend.Extension` objects.
+    options
+        The ``Options`` of a problem class, such as ``mc.lpcc.Options(...)``, or a list of them.
+    tree
+        ``"outer"`` runs our tree over the backend's LPs even where the solver's own would do.
+    env
+        A ``gurobipy.Env`` to use, for a licence server or the cloud. It is left open. A gurobipy
+        model brings its own.
+    executor
+        A `concurrent.futures` executor or a Dask client. The model is split into disjoint subtrees, which
+        its workers solve with copies of the callbacks.
+
+    Raises
+    ------
+    Error
+        For a bad model or argument, or an unusable backend. A callback's own exception is raised unchanged.
+    """
+    home = own_env(model) if env is None else env
+    source = model
+    model, left_behind = detached(as_model(source))
+    given = tuple(options) if isinstance(options, (list, tuple)) else () if options is None else (options,)
+    settings = Options(
+        method, time_limit, node_limit, gap, threads, seed, verbose, tree, params or {}, given, home
+    )
+    callbacks = {
+        "lazy": lazy,
+        "user_cuts": user_cuts,
+        "branch": branch,
+        "heuristic": heuristic,
+        "progress": progress,
+    }
+    users = _handlers(callbacks, handlers)
+    watch = Watch(source if users else None)
+    if model is source and users:
+        model = watch.before
+    extensions = [handler for handler in users if isinstance(handler, Extension)]
+    plain = [watch.around(handler) for handler in users if not isinstance(handler, Extension)]
+    job = Job(model, classes.for_model, plain, extensions, _start(model, start))
+    if verbose:
+        job.handlers = [*job.handlers, Log()]
+    names = _backends(backend, job, env)
+    splitter = None
+    if executor is not None:
+        settings = dataclasses.replace(settings, env=env)
+        settings, splitter = spread(job, names, settings, executor)
+    limits = {"time_limit": time_limit, "node_limit": node_limit, "gap": None if gap is _GAP else gap}
+    passed = [name for name, value in limits.items() if value is not None]
+
+    def warn(name: str) -> bool:
+        used = settings.env if name == "gurobi" else None
+        return left_behind is not None and left_behind.warn(passed, settings.params, used)
+
+    warned = warn(names[0])
+    with watch:
+        result = driver.solve(job, names, settings, splitter)
+    if not warned and result.backend != names[0]:
+        warn(result.backend)
+    if verbose:
+        print(result)
+    return result
+
+
+def _backends(backend: str, job: Job, env: Any) -> list[str]:
+    if backend == "auto":
+        backend = os.environ.get("MIPCALLBACKS_BACKEND", "").strip().lower() or "auto"
+        if backend not in ("auto", *backends.NAMES):
+            choices = ", ".join(backends.NAMES)
+            raise OptionError(f"MIPCALLBACKS_BACKEND must be one of auto, {choices}, not {backend!r}")
+    if backend != "auto":
+        return [backend]
+    present = classes.present(job.model)
+    work = set(present)
+    if len(present) > 1 or ((job.steered or job.extensions) and present - {"misdp"}):
+        work.add("mixed")
+    if any(
+        handler._wants("branch") or handler._wants("feasible") for handler in (*job.handlers, *job.extensions)
+    ):
+        work.add("branching")
+    return sorted(backends.preference(work), key=lambda name: env is not None and name != "gurobi")
+
+
+def _handlers(callbacks: Mapping[str, Any], handlers: Handler | Iterable[Handler]) -> list[Handler]:
+    plain = Handler()
+    for name, function in callbacks.items():
+        if function is not None:
+            if not callable(function):
+                raise OptionError(f"{name} must be a function or None, not {function!r:.60}")
+            setattr(plain, name, function)
+    listed = list(handlers) if isinstance(handlers, Iterable) else [] if handlers is None else [handlers]
+    for handler in listed:
+        if not isinstance(handler, Handler):
+            raise OptionError(f"handlers must be instances of subclasses of Handler, not {handler!r:.60}")
+    return [plain, *listed] if vars(plain) else listed
+
+
+def _start(model: Model, start: Any) -> Any:
+    if isinstance(start, Result):
+        start = start.x
+    x = model.start if start is None else model._point(start, "start")
+    return None if x is None or np.isnan(x).all() else x

@@ -1,0 +1,1 @@
+"""The way through a solve. Start reading at `driver`."""

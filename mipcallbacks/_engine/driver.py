@@ -1,0 +1,158 @@
+"""The one way through a solve: choose a backend, prepare, search, verify, and retry."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import math
+import time
+import traceback
+from typing import NamedTuple
+
+from .. import backends
+from .._data.arrays import Floats
+from .._process import blas, interrupts
+from .._rules.attempt import Attempt
+from .._rules.job import Classes, Job
+from .._rules.nodes import Point
+from .._rules.referee import Referee
+from ..backends._base import Backend
+from ..callbacks import Handler
+from ..errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
+from ..extend import Outcome, Stop
+from ..model import Model
+from ..options import Options
+from ..result import Result, Status
+from . import scaling
+from .conclusion import combined, conclude
+from .log import Log
+from .lowering import lowered
+from .preparation import prepare
+from .search import Splitter, search
+
+
+class _Route(NamedTuple):
+    """How an attempt goes about it. `finer` multiplies the objective."""
+
+    options: Options
+    units: Floats | None
+    tight: bool = False
+    finer: float = 1.0
+
+
+def solve(job: Job, names: list[str], options: Options, splitter: Splitter | None = None) -> Result:
+    """Choose: the first of the backends `names` that is installed, licensed and able."""
+    classes = job.classes(job.model, options, bool(job.extensions))
+    refusals: dict[str, Error] = {}
+    spent = 0.0
+    with (
+        interrupts.listening(job.interrupt),
+        blas.single_threaded if classes.present else contextlib.nullcontext(),
+    ):
+        for name in names:
+            backend = None
+            try:
+                adapter = backends.load(name)  # importing is start-up, not solving
+                job.started = time.perf_counter() - spent
+                with contextlib.closing(adapter(options)) as backend:
+                    return _solve_on(job, backend, classes, splitter)
+            except (BackendError, UnsupportedError, OptionError) as error:
+                unusable = backend is None or isinstance(error, (LicenceError, UnsupportedError))
+                if len(names) == 1 or not unusable or _from_a_callback(error):
+                    raise
+                refusals[name] = error
+                spent = time.perf_counter() - job.started if job.started else 0.0
+    last = refusals[names[-1]]
+    if len({str(error) for error in refusals.values()}) == 1:
+        raise last
+    raise type(last)("no backend can solve this: " + "; ".join(f"{n}: {e}" for n, e in refusals.items()))
+
+
+def _solve_on(job: Job, backend: Backend, classes: Classes, splitter: Splitter | None) -> Result:
+    """Retry: as asked; failing that with tight tolerances; failing that on the outer tree.
+
+    A badly scaled model goes through this in better units first, and then in its own. An optimum too small
+    for the solver's tolerances is sought again with the objective magnified.
+    """
+    attempt = functools.partial(_attempt, job, backend, classes, splitter)
+    asked = backend.options
+    careful = dataclasses.replace(
+        asked, tree="outer", method="paper" if asked.method == "paper" else "callbacks"
+    )
+    # An extension knows the variables in the user's units, and subtrees in those of their split.
+    better = None if job.extensions else scaling.units(job.model)
+    choices = [better] if better is None or splitter or job.subtree else [better, None]
+
+    result = attempt(_Route(asked, better))
+    if result.status is Status.OPTIMAL and result.x is not None and splitter is None:
+        finer = scaling.magnification(job.model, better, result.x)
+        again = attempt(_Route(asked, better, finer=finer)) if finer > 1 else result
+        adopted = again.status is Status.OPTIMAL or again.objective != result.objective or job.interrupted
+        result = combined(result, again) if finer > 1 and adopted else result
+    for route in (_Route(options, units, tight=True) for units in choices for options in (asked, careful)):
+        if result.status is not Status.NUMERICAL_ERROR:
+            break
+        if route.options is asked and (result.statistics.tree == "outer" or math.isinf(result.bound)):
+            continue  # tolerances alone will not help
+        try:
+            result = combined(result, attempt(route))
+        except (UnsupportedError, OptionError) as error:
+            return dataclasses.replace(result, message=f"{result.message}; {error}")
+    return result
+
+
+def _attempt(
+    job: Job, backend: Backend, classes: Classes, splitter: Splitter | None, route: _Route
+) -> Result:
+    """Prepare, search, and verify."""
+    referee = _begin(job, backend, route)
+    run = referee.run
+    try:
+        try:
+            outcome = prepare(referee, backend, classes) or search(referee, backend, splitter)
+        except KeyboardInterrupt:
+            if job.interrupted:
+                raise
+            job.interrupt()
+            outcome = Outcome(Status.INTERRUPTED, run.bound)
+        except Stop as stop:
+            outcome = Outcome(stop.status, run.bound, message=stop.message)
+        return conclude(referee, outcome, backend.name)
+    finally:
+        job.nodes += run.nodes
+        run.close()
+
+
+def _begin(job: Job, backend: Backend, route: _Route) -> Referee:
+    """A new attempt, on the model in the route's units, with its referee."""
+    model = job.model if route.units is None else scaling.rescaled(job.model, route.units)
+    weight = route.finer * scaling.objective_weight(model) * (1 if model.sense == "min" else -1)
+    run = Attempt(
+        job, backend, route.options, lowered(model, weight), model, route.units, weight, route.tight
+    )
+    referee = Referee(run)
+    run.auxiliary = functools.partial(_auxiliary, referee, backend)
+    if backend.log_file is not None:
+        log = Log(backend.log_file)
+        run.listeners.append(lambda info: None if run.tree == "vendor" else log.progress(info))
+    return referee
+
+
+def _auxiliary(referee: Referee, backend: Backend, model: Model, options: Options, user_lazy: bool) -> Result:
+    """Solve a model that an attempt needs, on the backend that it holds."""
+    run, handler = referee.run, Handler()
+    if user_lazy and run.job.steered:
+        vars(handler)["lazy"] = lambda node: referee.user_lazy(
+            Point(run, node.x[: run.original.num_variables])
+        )
+    job = Job(model, run.job.classes, [handler], started=time.perf_counter())
+    with interrupts.listening(job.interrupt):
+        return _solve_on(job, backend.auxiliary(options), job.classes(model, options, False), None)
+
+
+def _from_a_callback(error: Error) -> bool:
+    modules = {frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)}
+    return any(
+        module.partition(".")[0] not in (__name__.partition(".")[0], "contextlib") for module in modules
+    )

@@ -1,0 +1,86 @@
+"""What a user asked for, and what outlasts each attempt at it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .._data.arrays import Floats
+from .._data.rows import Rows
+from ..callbacks import Handler, Progress
+from ..extend import Extension
+from ..model import Model
+from ..options import Options
+from .lazy_pool import LazyPool
+
+EVENTS = ("lazy", "feasible", "user_cuts", "branch", "heuristic")
+
+
+class Classes(NamedTuple):
+    """The problem classes for one solve, in the order in which they prepare.
+
+    Attributes
+    ----------
+    present
+        The names of those that the model's own constraints belong to.
+    reformulations
+        These add the same variables in every solve of the model, so subtrees may refer to them.
+    methods
+        Each takes its own constraints out of the plan, if there are any, and may leave work for later ones.
+    """
+
+    present: frozenset[str] = frozenset()
+    reformulations: Sequence[Extension] = ()
+    methods: Sequence[Extension] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Subtree:
+    """Bounds and rows on the variables that the model has after its reformulations; a bound within."""
+
+    lb: Floats
+    ub: Floats
+    rows: Rows
+    bound: float
+
+
+@dataclass
+class Job:
+    """The user's request, the cuts of their callbacks, and the best point so far.
+
+    Attributes
+    ----------
+    classes
+        Gives the classes for a model. Its last argument says that an extension may add any constraint.
+    handlers, extensions
+        The user's.
+    deadline
+        When the solve that this job is a part of must end.
+    subtree
+        Only this part of the model is searched, although a point anywhere may be the incumbent.
+    """
+
+    model: Model
+    classes: Callable[[Model, Options, bool], Classes]
+    handlers: Sequence[Handler] = ()
+    extensions: Sequence[Extension] = ()
+    start: Floats | None = None
+    subtree: Subtree | None = None
+    started: float = 0.0
+    deadline: float = math.inf
+    interrupted: bool = False
+    pool: LazyPool = field(default_factory=LazyPool)
+    history: list[Progress] = field(default_factory=list)
+    best: Floats | None = None
+    nodes: int = 0
+
+    @property
+    def steered(self) -> bool:
+        """Whether the user has a plain callback other than `progress`."""
+        return any(handler._wants(event) for handler in self.handlers for event in EVENTS)
+
+    def interrupt(self) -> None:
+        """End the solve at the next chance."""
+        self.interrupted = True

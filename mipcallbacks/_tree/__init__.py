@@ -1,0 +1,1 @@
+"""The outer tree: our own search over a backend's LP."""

@@ -1,0 +1,260 @@
+"""Translates CPLEX's generic callback to and from the referee.
+
+CPLEX shows an integer point first as a candidate. If that is rejected and the node's LP still ends there,
+the branching context follows; a node left alone at that point would be dropped, so it is settled there.
+
+CPLEX may tighten a node's bounds after its last LP, and then shows a point that lies outside them. Such a
+node gets itself as its only child, and so a new LP. No child inherits those bounds unless it is given them.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from cplex.callbacks import Context, UserCutCallback
+from cplex.exceptions import CplexSolverError
+
+from ..._data.arrays import HUGE, Floats
+from ..._data.rows import Rows
+from ..._process import interrupts
+from ..._rules.attempt import Attempt
+from ..._rules.intake import Branch
+from ..._rules.nodes import Point
+from ..._rules.referee import Referee, Verdict, inheriting
+from .._base import Task, sides
+
+_ID, _INFO = Context.id, Context.info
+_FROM_NODE = 111
+#: How often in a row a node is solved again because its point is stale.
+_REFRESHES = 20
+_SOLVED = (Context.solution_status.optimal, Context.solution_status.optimal_infeasible)
+
+
+def finite(value: float) -> float:
+    """CPLEX's large numbers as infinities."""
+    return value if abs(value) < HUGE else math.copysign(math.inf, value)
+
+
+@dataclass(slots=True)
+class _Note:
+    """What we know of a node that we made."""
+
+    payload: Any = None
+    #: It stands for these children, because CPLEX takes two at a time.
+    rest: Sequence[Branch] = ()
+    #: It is its parent again, with the cuts of this verdict.
+    previous: Verdict | None = None
+    #: So many ancestors in a row were this node, with a stale point.
+    refreshes: int = 0
+
+
+_BLANK = _Note()
+
+
+class _CplexPoint(Point):
+    in_tree = True
+
+    def __init__(self, run: Attempt, x: list[float], context: Context, note: _Note) -> None:
+        super().__init__(run, np.array(x))
+        self.context, self.payload, self.kept = context, note.payload, []
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        last = len(self.x) - 1
+        lb = np.array(self.context.get_local_lower_bounds(0, last))
+        ub = np.array(self.context.get_local_upper_bounds(0, last))
+        lb[lb <= -HUGE], ub[ub >= HUGE] = -math.inf, math.inf
+        return lb, ub
+
+    @property
+    def depth(self) -> int:
+        return int(self.context.get_long_info(_INFO.node_depth))
+
+
+class Callback:
+    """The object that `Cplex.set_callback` takes, and the `contexts` in which it wants to be called."""
+
+    def __init__(self, task: Task, referee: Referee, columns: int) -> None:
+        self.referee, self.run, self.columns = referee, referee.run, columns
+        self.last = task.model.num_variables - 1
+        self.notes: dict[int, _Note] = {}
+        self.rejected: dict[int, tuple[Floats, Verdict]] = {}
+        #: `Point.kept` of the nodes that have not branched yet.
+        self.kept: dict[int, list[Rows]] = {}
+        self.shows_bounds = referee.users_want("branch", "feasible")
+        self.first = bool(referee.builtin)
+        judged, at_nodes = referee.wants("lazy", "feasible"), referee.wants("user_cuts", "heuristic")
+        # Where all variables are integers, CPLEX's own branching separates any rejected point.
+        self.branches = referee.needs_branching or (judged and not task.model.integer.all())
+        self.branches |= referee.wants("feasible")
+        self.at_nodes = at_nodes
+        self.contexts = _ID.global_progress | _ID.candidate * judged | _ID.relaxation * at_nodes
+        self.contexts |= _ID.branching * self.branches
+        self.actions = {
+            _ID.candidate: self._candidate,
+            _ID.relaxation: self._relaxation,
+            _ID.branching: self._branch,
+        }
+
+    def invoke(self, context: Context) -> None:
+        referee = self.referee
+        if self.first and threading.current_thread() is threading.main_thread():
+            # CPLEX's own Ctrl-C handler would not reach a long-running built-in handler.
+            self.first = False
+            interrupts.reclaim()
+        if referee.due():
+            referee.guard(self._poll, context)
+        action = self.actions.get(context.get_id())
+        if action is not None:
+            referee.guard(action, context)
+        if referee.halted:
+            context.abort()
+
+    def _poll(self, context: Context) -> None:
+        bound = finite(context.get_double_info(_INFO.best_bound))
+        best = finite(context.get_double_info(_INFO.best_solution))
+        # With several threads a context may see only its own part of the tree.
+        trusted = context.get_id() == _ID.global_progress or context.get_int_info(_INFO.threads) == 1
+        nodes = context.get_long_info(_INFO.node_count)
+        self.referee.poll(nodes, bound if trusted and bound < math.inf else -math.inf, best)
+
+    def _post(self, context: Context, accepted: float = math.inf) -> None:
+        """Hand over our incumbent, unless CPLEX has or is about to take a point that is as good."""
+        if self.referee.has_new_incumbent:
+            x = self.referee.new_incumbent(
+                min(finite(context.get_double_info(_INFO.best_solution)), accepted)
+            )
+            if x is not None:
+                entries, value = [list(range(len(x))), x.tolist()], self.run.plan.model.objective_value(x)
+                how = Context.solution_strategy
+                context.post_heuristic_solution(
+                    entries, value, how.check_feasible if len(x) == self.columns else how.solve
+                )
+
+    def _candidate(self, context: Context) -> None:
+        if not context.is_candidate_point():
+            return
+        x = context.get_candidate_point(0, self.last)
+        uid = self._uid(context) if context.get_int_info(_INFO.candidate_source) == _FROM_NODE else None
+        if uid is None:
+            point = Point(self.run, np.array(x))
+        else:
+            point = _CplexPoint(self.run, x, context, self.notes.get(uid, _BLANK))
+            point.kept = self.kept.pop(uid, [])
+        verdict = self.referee.judge(point)
+        if not verdict.accepted:
+            local = any(rows.local for rows in verdict.cuts)
+            reject = context.reject_candidate_local if local else context.reject_candidate
+            reject(*_triples(verdict.cuts))
+            if uid is not None and self.branches:
+                self.rejected[uid] = point.raw, verdict
+                if point.kept:
+                    self.kept[uid] = point.kept
+            elif uid is not None and not verdict.cuts:
+                self.referee.give_up(point.floor, "a local cut of another node excludes a node's point")
+        self._post(context, point.objective if verdict.accepted else math.inf)
+
+    @staticmethod
+    def _uid(context: Context) -> int | None:
+        try:
+            return int(context.get_long_info(_INFO.node_uid))
+        except CplexSolverError:  # presolve solved the model, so there is no tree
+            return None
+
+    def _point(self, context: Context, note: _Note) -> Point | None:
+        if context.get_relaxation_status() not in _SOLVED:
+            return None
+        return _CplexPoint(self.run, context.get_relaxation_point(0, self.last), context, note)
+
+    def _relaxation(self, context: Context) -> None:
+        note = self.notes.get(context.get_long_info(_INFO.node_uid), _BLANK) if self.notes else _BLANK
+        point = None if note.rest else self._point(context, note)
+        if point is not None and not (self.shows_bounds and point.stale):
+            for rows in self.referee.cuts(point):
+                terms, senses, limits = _triples([rows])
+                purgeable = [UserCutCallback.use_cut.purge] * len(terms)
+                context.add_user_cuts(terms, senses, limits, purgeable, [rows.local] * len(terms))
+            self.referee.heuristics(point)
+            self._post(context)
+
+    def _branch(self, context: Context) -> None:
+        referee, uid = self.referee, context.get_long_info(_INFO.node_uid)
+        note, rejected = self.notes.pop(uid, _BLANK), self.rejected.pop(uid, None)
+        if len(self.rejected) > 1000:
+            self.rejected = dict(list(self.rejected.items())[-200:])
+        point = self._point(context, note)
+        if point is None:
+            return
+        point.kept = self.kept.pop(uid, [])
+        if self.shows_bounds and not note.rest and note.refreshes < _REFRESHES and point.stale:
+            missed = np.flatnonzero((point.x < point.lb) | (point.x > point.ub)).tolist()
+            again = _spelled_out(Branch({}, {}, named=tuple(missed)), point)
+            self._make(context, point, again, replace(note, refreshes=note.refreshes + 1))
+            return
+        children: Sequence[Branch] | None
+        if note.rest:
+            children = note.rest
+        elif rejected is not None and np.allclose(rejected[0], point.x, rtol=1e-9, atol=1e-7):
+            point.x = self.run.plan.rounded(point.x)
+            if not rejected[1].cuts:
+                referee.heuristics(point)
+            verdict = referee.resolve(point, rejected[1], note.previous)
+            if verdict.children is None:
+                self._make(
+                    context, point, Branch({}, {}, Rows.stack(verdict.cuts)), _Note(note.payload, (), verdict)
+                )
+                return
+            children = verdict.children
+        else:
+            children = referee.branch(point)
+        self._post(context)
+        if children is None:
+            if point.kept:  # CPLEX's own children might not inherit them
+                self._make(context, point, Branch({}, {}), note)
+            return
+        if not children:
+            context.prune_current_node()
+        if not note.rest:
+            children = [_spelled_out(child, point) for child in children]
+        for child in children[: 1 if len(children) > 2 else 2]:
+            self._make(context, point, child, _Note(child.payload))
+        if len(children) > 2:
+            self._make(context, point, _hull(children[1:]), _Note(rest=children[1:]))
+
+    def _make(self, context: Context, point: Point, child: Branch, note: _Note) -> None:
+        child = inheriting(child, point.kept)
+        bounds = [(j, "L", max(value, point.lb[j])) for j, value in child.lb.items() if value > -math.inf]
+        bounds += [(j, "U", min(value, point.ub[j])) for j, value in child.ub.items() if value < math.inf]
+        rows = [] if child.rows is None else list(zip(*_triples([child.rows])))
+        uid = context.make_branch(point.objective, bounds, rows)
+        if note.payload is not None or note.rest or note.previous or note.refreshes:
+            self.notes[uid] = note
+
+
+def _spelled_out(child: Branch, point: Point) -> Branch:
+    """`child` with the node's own bounds on the variables that it names."""
+    if not child.named:
+        return child
+    lb, ub = ({j: float(side[j]) for j in child.named} for side in (point.lb, point.ub))
+    return Branch(lb | child.lb, ub | child.ub, child.rows, child.payload, child.bound)
+
+
+def _hull(children: Sequence[Branch]) -> Branch:
+    """The bounds that all the children imply."""
+    lb = {j: min(child.lb.get(j, -math.inf) for child in children) for j in children[0].lb}
+    return Branch(lb, {j: max(child.ub.get(j, math.inf) for child in children) for j in children[0].ub})
+
+
+def _triples(batches: Sequence[Rows]) -> tuple[list[Any], list[str], list[float]]:
+    terms, senses, limits = [], [], []
+    for rows in batches:
+        for indices, values, lb, ub in rows.lists():
+            for sense, limit in sides(lb, ub):
+                terms.append([indices, values] if indices else [[0], [0.0]])
+                senses.append(sense)
+                limits.append(limit)
+    return terms, senses, limits

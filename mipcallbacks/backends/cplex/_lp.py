@@ -1,0 +1,169 @@
+"""The warm-started LP on CPLEX.
+
+The calls made for every solve go to the procedural layer under `cplex.Cplex`: its argument handling costs
+more than a small re-solve does.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import cplex
+import numpy as np
+from cplex._internal import _constants as constants
+from cplex._internal import _procedural as call
+from cplex.exceptions import CplexSolverError
+
+from ..._data.arrays import HUGE, Floats, Ints
+from ..._data.rows import Rows
+from ...extend._lp import AT_LOWER, AT_UPPER, BASIC, LP_TOLERANCE, Basis, LinearProgram, LpSettings, LpStatus
+
+_STATUSES = {
+    constants.CPX_STAT_OPTIMAL: LpStatus.OPTIMAL,
+    constants.CPX_STAT_INFEASIBLE: LpStatus.INFEASIBLE,
+    constants.CPX_STAT_UNBOUNDED: LpStatus.UNBOUNDED,
+    constants.CPX_STAT_ABORT_OBJ_LIM: LpStatus.CUTOFF,
+    constants.CPX_STAT_ABORT_IT_LIM: LpStatus.LIMIT,
+}
+_SINGULAR = 1256
+
+
+def silent() -> cplex.Cplex:
+    """An empty model that prints nothing."""
+    solver = cplex.Cplex()
+    for stream in (
+        solver.set_log_stream,
+        solver.set_results_stream,
+        solver.set_warning_stream,
+        solver.set_error_stream,
+    ):
+        stream(None)
+    solver.parameters.read.datacheck.set(0)
+    return solver
+
+
+def _clipped(values: Floats) -> list[float]:
+    return np.clip(values, -HUGE, HUGE).tolist()  # type: ignore[no-any-return]
+
+
+def add_columns(solver: cplex.Cplex, c: Floats, lb: Floats, ub: Floats, types: str = "") -> None:
+    """Append variables."""
+    solver.variables.add(c.tolist(), _clipped(lb), _clipped(ub), types)
+
+
+def add_rows(solver: cplex.Cplex, rows: Rows) -> None:
+    """Append one constraint for each row."""
+    if not len(rows):
+        return
+    lower, upper = rows.lb > -math.inf, rows.ub < math.inf
+    senses = np.where(lower, np.where(upper, np.where(rows.lb == rows.ub, "E", "R"), "G"), "L")
+    limits = _clipped(np.where(lower, rows.lb, rows.ub))
+    ranged = senses == "R"
+    ranges = np.where(ranged, rows.ub - np.where(ranged, rows.lb, 0), 0).tolist() if ranged.any() else None
+    terms = [[indices, values] for indices, values, _, _ in rows.lists()]
+    for free in np.flatnonzero(~lower & ~upper).tolist():
+        terms[free] = [[], []]  # CPLEX takes even 1e20 as a finite right-hand side
+    solver.linear_constraints.add(terms, "".join(senses.tolist()), limits, ranges)
+
+
+class CplexLp(LinearProgram):
+    def __init__(
+        self,
+        failure: Callable[[CplexSolverError], Exception],
+        c: Floats,
+        lb: Floats,
+        ub: Floats,
+        settings: LpSettings,
+    ) -> None:
+        super().__init__(c, lb, ub, settings)
+        self._solver = solver = silent()
+        self._failure = failure
+        self._handles = solver._env._e, solver._lp
+        self._limits = (1e75, -1, 1e75)
+        self._fresh = False
+        parameters = solver.parameters
+        parameters.threads.set(1)
+        parameters.preprocessing.presolve.set(0)
+        parameters.randomseed.set(settings.seed)
+        parameters.simplex.display.set(0)
+        parameters.paramdisplay.set(0)
+        parameters.simplex.tolerances.feasibility.set(settings.tolerance)
+        parameters.simplex.tolerances.optimality.set(LP_TOLERANCE)
+        add_columns(solver, self.c, self.lb, np.maximum(self.lb, self.ub))
+
+    @property
+    def objective(self) -> float:
+        return float(call.getobjval(*self._handles))
+
+    @property
+    def x(self) -> Floats:
+        return np.array(call.getx(*self._handles, 0, len(self.c) - 1))
+
+    def duals(self) -> Floats:
+        return np.array(call.getpi(*self._handles, 0, len(self.rows) - 1) if len(self.rows) else [])
+
+    def reduced_costs(self) -> Floats:
+        return np.array(call.getdj(*self._handles, 0, len(self.c) - 1))
+
+    def basis(self) -> Basis:
+        columns, rows = (np.array(part, dtype=np.int8) for part in self._solver.solution.basis.get_basis())
+        # CPLEX gives the state of a row's slack, which for a <= row is at its lower bound when tight.
+        rows[(rows != BASIC) & (self.rows.lb == -math.inf)] = AT_UPPER
+        return Basis(columns, rows)
+
+    def set_basis(self, basis: Basis) -> None:
+        rows = np.where((basis.rows != BASIC) & (self.rows.lb == -math.inf), AT_LOWER, basis.rows)
+        if len(rows):  # CPLEX refuses the basis of an LP without rows
+            call.copystart(*self._handles, basis.columns.tolist(), rows.tolist(), [], [], [], [])
+
+    def _close(self) -> None:
+        self._solver.end()
+
+    def _set_bounds(self, columns: Ints, lb: Floats, ub: Floats) -> None:
+        count = len(columns)
+        call.chgbds(
+            *self._handles, columns.tolist() * 2, "L" * count + "U" * count, _clipped(np.append(lb, ub))
+        )
+
+    def _set_objective(self, columns: Ints, c: Floats) -> None:
+        call.chgobj(*self._handles, columns.tolist(), c.tolist())
+
+    def _add_rows(self, rows: Rows) -> None:
+        add_rows(self._solver, rows)
+
+    def _delete_rows(self, positions: Ints) -> None:
+        for first, last in self._runs(positions):
+            call.delrows(*self._handles, first, last)
+
+    def _forget_basis(self) -> None:
+        self._fresh = True
+
+    def _solve(self, primal: bool, cutoff: float, iteration_limit: int | None, seconds: float) -> LpStatus:
+        env = self._handles[0]
+        iterations = 2_000_000_000 if iteration_limit is None else iteration_limit
+        limits = 1e75 if primal else min(cutoff, 1e75), iterations, min(self._coarse(seconds), 1e75)
+        if limits != self._limits:
+            self._limits = limits
+            call.setdblparam(env, constants.CPX_PARAM_OBJULIM, limits[0])
+            call.setlongparam(env, constants.CPX_PARAM_ITLIM, limits[1])
+            call.setdblparam(env, constants.CPX_PARAM_TILIM, limits[2])
+        fresh, self._fresh = self._fresh, False
+        try:
+            if fresh:
+                self._solver.parameters.advance.set(0)
+            (call.primopt if primal else call.dualopt)(*self._handles)
+        except CplexSolverError as error:
+            if error.args[2] == _SINGULAR:
+                return LpStatus.FAILED
+            raise self._failure(error) from None
+        finally:
+            if fresh:
+                self._solver.parameters.advance.set(1)
+        self.iterations += call.getitcnt(*self._handles)
+        status = call.getstat(*self._handles)
+        if status == constants.CPX_STAT_OPTIMAL_INFEAS:
+            # Optimal when scaled. The value bounds the optimum as long as the duals are feasible.
+            dual_feasible = call.solninfo(*self._handles)[3]
+            return LpStatus.OPTIMAL if dual_feasible else LpStatus.FAILED
+        return _STATUSES.get(status, LpStatus.FAILED)

@@ -1,0 +1,5 @@
+"""The adapter for Gurobi."""
+
+from ._model import Gurobi as Gurobi
+
+__all__: list[str] = []

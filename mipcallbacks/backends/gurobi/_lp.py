@@ -1,0 +1,168 @@
+"""The warm-started LP on Gurobi."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import gurobipy as gp
+import numpy as np
+from gurobipy import GRB
+
+from ..._data.arrays import Floats, Ints
+from ..._data.rows import Rows
+from ..._process import interrupts
+from ...extend._lp import (
+    AT_LOWER,
+    AT_UPPER,
+    BASIC,
+    FREE,
+    LP_TOLERANCE,
+    Basis,
+    LinearProgram,
+    LpSettings,
+    LpStatus,
+)
+
+SENSES = {"L": "<", "G": ">", "E": "="}
+_STATUSES = {
+    GRB.OPTIMAL: LpStatus.OPTIMAL,
+    GRB.INFEASIBLE: LpStatus.INFEASIBLE,
+    GRB.UNBOUNDED: LpStatus.UNBOUNDED,
+    GRB.CUTOFF: LpStatus.CUTOFF,
+    GRB.ITERATION_LIMIT: LpStatus.LIMIT,
+}
+_QUICK_NONZEROS = 100_000
+#: Our states by the negative of Gurobi's, and Gurobi's by ours.
+_OURS = np.array([BASIC, AT_LOWER, AT_UPPER, FREE], dtype=np.int8)
+_THEIRS = np.array([-1, 0, -2, -3])
+
+
+def add_rows(solver: gp.Model, x: list[gp.Var], rows: Rows) -> tuple[list[gp.Constr], Ints, Any]:
+    """Add one constraint for each finite side. Returns them, their rows, and which are upper sides."""
+    equal = rows.lb == rows.ub
+    lower, upper = np.flatnonzero(rows.lb > -math.inf), np.flatnonzero((rows.ub < math.inf) & ~equal)
+    owners, is_upper = np.append(lower, upper), np.arange(len(lower) + len(upper)) >= len(lower)
+    order = np.argsort(owners, kind="stable")
+    owners, is_upper = owners[order], is_upper[order]
+    senses = np.where(is_upper, "<", np.where(equal[owners], "=", ">"))
+    limits = np.where(is_upper, rows.ub[owners], rows.lb[owners])
+    if len(rows.values) > 2000:
+        A = rows.select(owners).matrix(len(x))
+        return solver.addMConstr(A, x, senses, limits).tolist(), owners, is_upper
+    at, values, variables = rows.indptr.tolist(), rows.values.tolist(), [x[j] for j in rows.indices.tolist()]
+    added = [
+        solver.addLConstr(gp.LinExpr(values[at[r] : at[r + 1]], variables[at[r] : at[r + 1]]), sense, limit)
+        for r, sense, limit in zip(owners.tolist(), senses.tolist(), limits.tolist())
+    ]
+    return added, owners, is_upper
+
+
+class GurobiLp(LinearProgram):
+    def __init__(
+        self,
+        solver: gp.Model,
+        failure: Callable[[gp.GurobiError], Exception],
+        c: Floats,
+        lb: Floats,
+        ub: Floats,
+        settings: LpSettings,
+    ) -> None:
+        super().__init__(c, lb, ub, settings)
+        self._solver = solver
+        self._failure = failure
+        self._settings: dict[str, float] = {}
+        self._set(Threads=1, Presolve=0, DualReductions=0, Seed=settings.seed)
+        self._set(FeasibilityTol=settings.tolerance, OptimalityTol=LP_TOLERANCE)
+        self._x = solver.addMVar(len(c), self.lb, np.maximum(self.lb, self.ub), self.c).tolist()
+        self._constraints: list[gp.Constr] = []
+        self._owners, self._upper = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
+        solver.update()
+
+    def _set(self, **settings: float) -> None:
+        for name, value in settings.items():
+            if self._settings.get(name) != value:
+                self._settings[name] = value
+                self._solver.setParam(name, value)
+
+    @property
+    def objective(self) -> float:
+        try:
+            return float(self._solver.ObjVal)
+        except AttributeError:
+            return -math.inf
+
+    @property
+    def x(self) -> Floats:
+        return np.array(self._solver.getAttr("X", self._x))
+
+    def duals(self) -> Floats:
+        values = self._solver.getAttr("Pi", self._constraints) if self._constraints else []
+        return np.bincount(self._owners, values, len(self.rows)).astype(float)
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self._solver.getAttr("RC", self._x))
+
+    def basis(self) -> Basis:
+        rows = np.full(len(self.rows), BASIC, dtype=np.int8)
+        if self._constraints:
+            tight = np.array(self._solver.getAttr("CBasis", self._constraints)) != 0
+            rows[self._owners[tight]] = np.where(self._upper[tight], AT_UPPER, AT_LOWER)
+        return Basis(_OURS[-np.array(self._solver.getAttr("VBasis", self._x))], rows)
+
+    def set_basis(self, basis: Basis) -> None:
+        states, equal = basis.rows[self._owners], (self.rows.lb == self.rows.ub)[self._owners]
+        tight = (states != BASIC) & (equal | ((states == AT_UPPER) == self._upper))
+        self._solver.update()
+        self._solver.setAttr("VBasis", self._x, _THEIRS[basis.columns].tolist())
+        if self._constraints:
+            self._solver.setAttr("CBasis", self._constraints, (-tight.astype(int)).tolist())
+
+    def _close(self) -> None:
+        self._solver.dispose()
+
+    def _set_bounds(self, columns: Ints, lb: Floats, ub: Floats) -> None:
+        variables = [self._x[j] for j in columns.tolist()]
+        self._solver.setAttr("LB", variables, lb.tolist())
+        self._solver.setAttr("UB", variables, ub.tolist())
+
+    def _set_objective(self, columns: Ints, c: Floats) -> None:
+        self._solver.setAttr("Obj", [self._x[j] for j in columns.tolist()], c.tolist())
+
+    def _add_rows(self, rows: Rows) -> None:
+        added, owners, upper = add_rows(self._solver, self._x, rows)
+        self._constraints += added
+        self._owners = np.append(self._owners, owners + len(self.rows))
+        self._upper = np.append(self._upper, upper)
+
+    def _delete_rows(self, positions: Ints) -> None:
+        kept_rows = np.ones(len(self.rows), dtype=bool)
+        kept_rows[positions] = False
+        kept = kept_rows[self._owners]
+        flags = kept.tolist()
+        self._solver.remove([row for row, keep in zip(self._constraints, flags) if not keep])
+        self._constraints = [row for row, keep in zip(self._constraints, flags) if keep]
+        self._owners, self._upper = (np.cumsum(kept_rows) - 1)[self._owners[kept]], self._upper[kept]
+
+    def _forget_basis(self) -> None:
+        self._solver.reset()
+
+    def _solve(self, primal: bool, cutoff: float, iteration_limit: int | None, seconds: float) -> LpStatus:
+        limit = math.inf if iteration_limit is None else iteration_limit
+        self._set(
+            Method=0 if primal else 1, Cutoff=cutoff, IterationLimit=limit, TimeLimit=self._coarse(seconds)
+        )
+        # Gurobi's own Ctrl-C handler ends a long solve, but forgets a signal that a short one outruns.
+        self._set(GURO_PAR_NOSIGNALS=int(len(self.rows.values) < _QUICK_NONZEROS))
+        try:
+            self._solver.optimize()
+        except gp.GurobiError as error:
+            if error.errno == GRB.Error.NUMERIC:
+                return LpStatus.FAILED
+            raise self._failure(error) from None
+        self.iterations += int(self._solver.IterCount)
+        status = self._solver.Status
+        if status == GRB.INTERRUPTED:
+            interrupts.notice()
+        return _STATUSES.get(status, LpStatus.FAILED)

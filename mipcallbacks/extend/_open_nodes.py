@@ -1,0 +1,93 @@
+"""The queue of every branch-and-bound search of our own."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Generic, TypeVar
+
+from ._context import Context
+
+T = TypeVar("T")
+
+
+class OpenNodes(Generic[T]):
+    """Hands out nodes, best bound first, and sees to pruning, the gap, the limits and progress.
+
+    Iterate over it, and `push` each node's children. A node can be anything.
+
+    Parameters
+    ----------
+    elsewhere
+        Gives the least bound of the regions that are neither here nor searched to their end.
+
+    Attributes
+    ----------
+    floor
+        The least bound of the nodes that were pruned or dropped. Once the queue is empty, it is the bound.
+    """
+
+    def __init__(self, context: Context, elsewhere: Callable[[], float] = lambda: math.inf) -> None:
+        self.floor = math.inf
+        self._context, self._elsewhere = context, elsewhere
+        self._heap: list[tuple[float, int, T]] = []
+        self._stack: list[tuple[float, int, T]] = []
+        self._order = itertools.count(0, -1)
+
+    def __len__(self) -> int:
+        return len(self._heap) + len(self._stack)
+
+    @property
+    def depth_first(self) -> bool:
+        """Whether a node waits that was pushed as `first`."""
+        return bool(self._stack)
+
+    @property
+    def least(self) -> float:
+        """The least bound of the nodes that wait."""
+        least = self._heap[0][0] if self._heap else math.inf
+        return min(least, min(self._stack)[0]) if self._stack else least
+
+    def push(self, bound: float, node: T, *, first: bool = False) -> None:
+        """Add a node. Among equal bounds the newest leads; with `first` it leads whatever its bound."""
+        if first:
+            self._stack.append((bound, next(self._order), node))
+        else:
+            heapq.heappush(self._heap, (bound, next(self._order), node))
+
+    def drop(self, bound: float) -> None:
+        """Account for a node that leaves the search with this bound."""
+        self.floor = min(self.floor, bound)
+
+    def prunes(self, bound: float) -> bool:
+        """Whether a node with this bound cannot beat the incumbent. If so, it is accounted for."""
+        if bound < self._context.cutoff:
+            return False
+        self.drop(bound)
+        return True
+
+    def report(self, bound: float, nodes: int = 0) -> int:
+        """`Context.count_nodes`, given the bound of the nodes in hand."""
+        return self._context.count_nodes(nodes, min(bound, self.least, self.floor, self._elsewhere()))
+
+    def __iter__(self) -> Iterator[T]:
+        """The nodes that may beat the incumbent, each counted. Raises `Stop` at a limit."""
+        while self._heap or self._stack:
+            bound, _, node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
+            if not self.prunes(bound):
+                self.report(bound, 1)
+                yield node
+
+    def batches(self, size: int) -> Iterator[tuple[list[float], list[T]]]:
+        """The bounds and the nodes, up to `size` at a time. No node may have been pushed as `first`."""
+        while self._heap and not self.prunes(self.least):
+            count = self.report(math.inf, min(size, len(self._heap)))
+            bounds, _, nodes = zip(*(heapq.heappop(self._heap) for _ in range(count)))
+            yield list(bounds), list(nodes)
+
+    def drain(self) -> list[T]:
+        """Take out all the nodes that wait, best bound first."""
+        entries, self._heap, self._stack = sorted(self._heap + self._stack), [], []
+        return [node for _, _, node in entries]

@@ -124,7 +124,7 @@ def _attempt(model, backend, arguments, judge):
         wrong, undecided = judge(result), result.status in ("numerical_error", "time_limit")
         verdict = "wrong" if wrong else str(result.status) if undecided else "right"
         detail = wrong or result.message
-    except mc.UnsupportedError as error:
+    except (mc.UnsupportedError, mc.LicenceError) as error:
         verdict, detail = "refused", str(error)
     except Exception as error:
         verdict, detail = "crashed", f"{type(error).__name__}: {error}"

@@ -57,7 +57,7 @@ class Cones:
         owners = np.repeat(self._owner, self._entries.lengths)
         self._pattern = Pattern(owners, self._entries.indices, len(cones), size)
 
-    def outline(self) -> Rows:
+    def first_rows(self) -> Rows:
         """A first outer approximation: along the axes, and all round a cone with two of them."""
         batches = []
         angles = np.arange(24) * np.pi / 12

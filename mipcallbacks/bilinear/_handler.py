@@ -13,7 +13,6 @@ from ..cuts import intersection
 from ..errors import UnsupportedError
 from ..extend import TOLERANCE, Bools, Box, Context, Extension, Floats, Rows
 from ..result import Result, Status
-from . import _branching
 from ._lifting import Lifting
 from ._options import Options
 from ._quadratics import Quadratics
@@ -21,8 +20,10 @@ from ._relaxation import Relaxation
 from ._separation import Separator
 
 #: A half-line that starts beyond this is not split again: LPs fail on the products out there.
-_HORIZON = 1e5
+_FARTHEST = 1e5
 _MOST_INTERSECTIONS = 50
+#: The paper's tolerance on ``|z - x y|``.
+EPSILON = 1e-6
 
 
 class ProductHandler(Extension):
@@ -34,26 +35,26 @@ class ProductHandler(Extension):
         self.options = context.options.variant(Options)
         self.integers = np.flatnonzero(self.lifting.integer)
         self.relaxation: Relaxation | None = None
-        self._judged: tuple[Floats | None, Floats] = None, np.zeros(0)
+        self._measured: tuple[Floats | None, Floats] = None, np.zeros(0)
         self._last_box = b""
-        #: What `pressure` divided by.
+        #: What `violations` divided by.
         self.scales = np.zeros(0)
-        self._horizon = np.maximum(100 * np.maximum(self.lifting.lb, -self.lifting.ub), _HORIZON)
-        self._lost: int | None = None
+        self._farthest = np.maximum(100 * np.maximum(self.lifting.lb, -self.lifting.ub), _FARTHEST)
+        self._undecided: int | None = None
         context.plan.finish.append(self._explain)
 
-    def pressure(self, x: Floats) -> Floats:
+    def violations(self, x: Floats) -> Floats:
         """Each row's violation, and last the objective's error, as a signed multiple of what is allowed."""
-        if self._judged[0] is not x:
+        if self._measured[0] is not x:
             excess, scales, value = self.functions.measure(x)
             error = value - self.lifting.offset - float(self.lifting.c @ x[: len(self.lifting.c)])
             allowed = max(0.05 * self.context.options.gap, 1e-8) * max(abs(value), 0.01)
             self.scales = np.append(scales * TOLERANCE / 2, allowed)
-            self._judged = x, np.append(excess, max(error, 0.0)) / self.scales
-        return self._judged[1]
+            self._measured = x, np.append(excess, max(error, 0.0)) / self.scales
+        return self._measured[1]
 
     def feasible(self, node: Node) -> bool:
-        return bool(np.abs(self.pressure(node.x)).max() <= 1)
+        return bool(np.abs(self.violations(node.x)).max() <= 1)
 
     def fractional(self, x: Floats) -> bool:
         """Whether the solver has an integer variable to branch on."""
@@ -66,14 +67,16 @@ class ProductHandler(Extension):
         return node.lb[:n], node.ub[:n]
 
     def splittable(self, lb: Floats, ub: Floats) -> Bools:
-        """The variables whose halves an LP solver can tell apart; no half-line beyond the horizon is one."""
+        """The variables whose halves an LP solver can tell apart; no half-line that starts far out is one."""
         width, start = ub - lb, np.maximum(lb, -ub)
-        lost = (width == math.inf) & (start >= self._horizon)
-        if lost.any():
-            self._lost = next((int(j) for j in self.lifting.products[:, 1:].flat if lost[j]), self._lost)
-        return (width > 1e-9 + 1e-10 * np.abs(np.where(start > -math.inf, start, 0.0))) & ~lost
+        too_far = (width == math.inf) & (start >= self._farthest)
+        if too_far.any():
+            self._undecided = next(
+                (int(j) for j in self.lifting.products[:, 1:].flat if too_far[j]), self._undecided
+            )
+        return (width > 1e-9 + 1e-10 * np.abs(np.where(start > -math.inf, start, 0.0))) & ~too_far
 
-    def _wanting_bounds(self, variable: int) -> str:
+    def _missing_bounds(self, variable: int) -> str:
         original, own = self.context.original, self.lifting.origin(variable)
         if own >= original.num_variables:
             return "no bound can be derived for a rank-one block; give its variables finite bounds"
@@ -82,9 +85,9 @@ class ProductHandler(Extension):
 
     def _explain(self, result: Result, _: object) -> Result:
         """Name the variable if the search had to leave a part of its range undecided."""
-        if self._lost is None or result.status is not Status.NUMERICAL_ERROR:
+        if self._undecided is None or result.status is not Status.NUMERICAL_ERROR:
             return result
-        return dataclasses.replace(result, message=self._wanting_bounds(self._lost))
+        return dataclasses.replace(result, message=self._missing_bounds(self._undecided))
 
     def halves(self, j: int, theta: float, lb: Floats, ub: Floats) -> list[Box]:
         """The two boxes of a split."""
@@ -114,7 +117,7 @@ class ProductHandler(Extension):
         products = self.lifting.products[self.lifting.nonconvex]
         error = np.abs(x[products[:, 0]] - x[products[:, 1]] * x[products[:, 2]])
         order = np.argsort(-error, kind="stable")[:_MOST_INTERSECTIONS]
-        products = products[order[error[order] > _branching.EPSILON]]
+        products = products[order[error[order] > EPSILON]]
         columns = np.unique(products)
         tableau = relaxation.lp.tableau(columns) if len(products) else None
         if tableau is None:
@@ -144,17 +147,26 @@ class ProductHandler(Extension):
         factors = factors[np.isinf(ub - lb)[factors]]
         if not len(factors):
             return None
-        starts = (np.maximum(np.maximum(lb, -ub), 0.0) / self._horizon)[factors]
+        starts = (np.maximum(np.maximum(lb, -ub), 0.0) / self._farthest)[factors]
         variable = int(factors[starts.argmin()])
         if starts.min() >= 1:
-            raise UnsupportedError(f"the relaxation is unbounded, and {self._wanting_bounds(variable)}")
-        upwards, horizon = lb[variable] >= 0, self._horizon[variable]
-        theta = np.clip(10 * _branching.inside(0.0, lb[variable], ub[variable]), -horizon, horizon)
+            raise UnsupportedError(f"the relaxation is unbounded, and {self._missing_bounds(variable)}")
+        upwards, farthest = lb[variable] >= 0, self._farthest[variable]
+        theta = np.clip(10 * inside(0.0, lb[variable], ub[variable]), -farthest, farthest)
         near, far = self.halves(variable, theta, lb, ub)[:: 1 if upwards else -1]
         return [Child({variable: low[variable]}, {variable: high[variable]}) for low, high in (far, near)]
 
 
-def audible(found: list[Rows], x: Floats) -> list[Rows]:
+def inside(point: float, lb: float, ub: float) -> float:
+    """A value well within a range: its middle, or if it has none, `point` kept away from the finite end."""
+    if math.isfinite(ub - lb):
+        return (lb + ub) / 2
+    if lb < 0 < ub:
+        return 0.0
+    return max(point, 2 * lb + 1) if lb >= 0 else min(point, 2 * ub - 1)
+
+
+def scaled_up(found: list[Rows], x: Floats) -> list[Rows]:
     """Cuts that `x` barely violates, scaled up until a solver can see it."""
     return [
         rows.scaled(np.clip(1e-5 / np.maximum(rows.violation(x), 1e-12), 1, 1e4))

@@ -4,45 +4,43 @@ from __future__ import annotations
 
 import math
 
-from ..extend import Context, Extension, Plan, Rows
+from ..extend import Context, Extension, Plan
 from ..extend.convexity import row_is_convex
-from ._convex import ConvexHandler
 from ._options import Options
-from ._paper import PaperHandler
+from ._paper import prepare_paper
 from ._quadratics import quadratic_rows
 from ._root import Empty, Root
-from ._spatial import SpatialHandler
+from ._search import ConvexHandler, SpatialHandler
 
 
 class Bilinear(Extension):
     """Replace the quadratic objective, quadratic rows and products by rows and a handler, or leave them."""
 
     def prepare(self, context: Context) -> None:
-        model = context.plan.model
-        if model.quadratic_objective or model.quadratic_rows or len(model.products):
-            _prepare(context, context.plan)
-
-
-def _prepare(context: Context, plan: Plan) -> None:
-    vendor_may = (
-        context.alone and not context.original.factors and "outer" not in (plan.tree, context.options.tree)
-    )
-    native = context.options.method == "native" or (
-        context.options.method == "auto" and vendor_may and _vendor_suffices(context, plan)
-    )
-    if native and context.capabilities.quadratic_objective:
-        context.plan.method = "native"
-        return
-    if context.options.method == "native":
-        context.plan.method = "callbacks"
-    try:
-        root = Root(context, plan)
-        if context.options.method == "paper":
-            _paper(root, plan)
-        else:
-            _ours(root, plan, vendor_may)
-    except Empty:
-        context.raise_bound(math.inf)
+        plan, model = context.plan, context.plan.model
+        if not (model.quadratic_objective or model.quadratic_rows or len(model.products)):
+            return
+        vendor_may = (
+            context.alone
+            and not context.original.factors
+            and "outer" not in (plan.tree, context.options.tree)
+        )
+        native = context.options.method == "native" or (
+            context.options.method == "auto" and vendor_may and _vendor_suffices(context, plan)
+        )
+        if native and context.capabilities.quadratic_objective:
+            plan.method = "native"
+            return
+        if context.options.method == "native":
+            plan.method = "callbacks"
+        try:
+            root = Root(context, plan)
+            if context.options.method == "paper":
+                prepare_paper(root, plan)
+            else:
+                _ours(root, plan, vendor_may)
+        except Empty:
+            context.raise_bound(math.inf)
 
 
 def _vendor_suffices(context: Context, plan: Plan) -> bool:
@@ -64,15 +62,6 @@ def _vendor_continues(root: Root) -> bool:
     return spatial and not context.capabilities.branching and root.options == Options()
 
 
-def _paper(root: Root, plan: Plan) -> None:
-    root.prepare_paper()
-    root.lifting.install(plan, Rows.empty())
-    plan.handlers.append(PaperHandler(root.context, root.functions, root.separator))
-    plan.tuning.cuts, plan.tuning.strong_branching = "aggressive", True
-    if root.options.intersection_cuts != "off":
-        plan.tuning.presolve = False
-
-
 def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
     context, lifting = root.context, root.lifting
     root.prepare()
@@ -86,7 +75,7 @@ def _ours(root: Root, plan: Plan, vendor_may: bool) -> None:
     if vendor_may and _vendor_continues(root):
         plan.model.lb, plan.model.ub = lifting.lb[: lifting.size].copy(), lifting.ub[: lifting.size].copy()
         if context.options.method == "auto":
-            context.plan.method = "native"
+            plan.method = "native"
         return
     lifting.install(plan, root.rows())
     if root.is_milp:

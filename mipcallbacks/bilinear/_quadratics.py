@@ -110,10 +110,12 @@ class Quadratics:
     def recedes(self, x: Floats, direction: Floats) -> bool:
         """Whether rows that hold at `x` hold all along the ray, while the objective falls without end."""
         tangents = self.tangents(x)
-        bends, slopes = self._terms(direction, 0.0), tangents.values * direction[tangents.indices]
-        trends = np.array([np.add.reduceat(bends, self._starts), tangents.reduce(np.add, slopes)])
-        sizes = np.array([np.add.reduceat(abs(bends), self._starts), tangents.reduce(np.add, abs(slopes))])
+        curvatures, slopes = self._terms(direction, 0.0), tangents.values * direction[tangents.indices]
+        trends = np.array([np.add.reduceat(curvatures, self._starts), tangents.reduce(np.add, slopes)])
+        sizes = np.array(
+            [np.add.reduceat(abs(curvatures), self._starts), tangents.reduce(np.add, abs(slopes))]
+        )
         trends[np.abs(trends) <= 1e-11 * sizes] = 0.0
         leaves = ((trends[:, :-1] > 0) & (self.ub < np.inf)) | ((trends[:, :-1] < 0) & (self.lb > -np.inf))
-        bend, slope = trends[:, -1]
-        return bool((bend or slope) < 0 and not leaves.any())
+        curvature, slope = trends[:, -1]
+        return bool((curvature or slope) < 0 and not leaves.any())

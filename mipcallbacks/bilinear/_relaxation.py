@@ -102,11 +102,11 @@ class Relaxation:
         return proven, x
 
     def tighten(
-        self, lb: Floats, ub: Floats, columns: Ints, iterations: float = math.inf, *, chase: bool = True
+        self, lb: Floats, ub: Floats, columns: Ints, iterations: float = math.inf, *, cut_rays: bool = True
     ) -> Box | None:
         """Minimise and maximise each of `columns` over the loaded LP, within a number of simplex iterations.
 
-        A bound that some point met on the way attains is skipped. With `chase`, the LP's rays are cut off
+        A bound that some point met on the way attains is skipped. With `cut_rays`, the LP's rays are cut off
         where gradients can do that. None means that the LP is infeasible.
         """
         lp, integer = self.lp, self.lifting.integer
@@ -125,7 +125,7 @@ class Relaxation:
                     continue
                 c = np.zeros(len(lb))
                 c[j] = sign
-                status = self._minimise(c, lb, ub, chase)
+                status = self._minimise(c, lb, ub, cut_rays)
                 if status is LpStatus.INFEASIBLE:
                     return None
                 if status is not LpStatus.OPTIMAL:
@@ -148,13 +148,13 @@ class Relaxation:
         self._solved = False
         return lb, ub
 
-    def _minimise(self, c: Floats, lb: Floats, ub: Floats, chase: bool) -> LpStatus:
+    def _minimise(self, c: Floats, lb: Floats, ub: Floats, cut_rays: bool) -> LpStatus:
         lp = self.lp
         lp.set_objective(c)
         for _ in range(10):
             self.context.counts["tightening LPs"] += 1
             status = lp.solve(primal=True)
-            if status is not LpStatus.UNBOUNDED or not chase or (ray := lp.ray()) is None:
+            if status is not LpStatus.UNBOUNDED or not cut_rays or (ray := lp.ray()) is None:
                 break
             found = self.separator.against_ray(np.clip(0.0, lb, ub), ray)
             if not found:

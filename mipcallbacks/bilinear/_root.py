@@ -11,8 +11,8 @@ from ..extend import Box, Context, Floats, Ints, LinearProgram, LpStatus, Outcom
 from ..parts import Linear
 from ..result import Status
 from ._cones import Cones
-from ._lifting import BOTH, Lifting
-from ._local import LocalSearch
+from ._heuristics import LocalSearch
+from ._lifting import Lifting
 from ._options import Options
 from ._quadratics import Quadratics
 from ._reformulation import Reformulation, expand, mark_extreme
@@ -89,13 +89,14 @@ class Root:
         self._linear.set_objective(Linear(variables, weights).dense(self.functions.size))
         return self._linear.objective if self._linear.solve(primal=True) is LpStatus.OPTIMAL else least
 
-    def _reformulate(self, *, by_shape: bool) -> None:
+    def reformulate(self, *, by_shape: bool) -> None:
+        """Write the quadratic parts as products: term by term, or `by_shape` of each row."""
         lifting = self.lifting
         writer = Reformulation(lifting, self.context.remaining, self._least if by_shape else None)
         writer.write(self.functions)
         if writer.cones:
             self.cones = Cones(writer.cones, self.functions.size)
-            lifting.rows = Rows.stack([lifting.rows, self.cones.outline()])
+            lifting.rows = Rows.stack([lifting.rows, self.cones.first_rows()])
         self._propagate(rebuild=True)
         self.separator = Separator(lifting, self.cones)
 
@@ -105,7 +106,8 @@ class Root:
         factors = np.unique(lifting.products[lifting.nonconvex, 1:])
         return factors[~lifting.binary[factors]]
 
-    def _find_missing_bounds(self) -> None:
+    def find_missing_bounds(self) -> None:
+        """Bound by LP the factors that propagation leaves unbounded."""
         for _ in range(3):
             lifting, factors = self.lifting, self._factors()
             missing = factors[np.isinf(lifting.ub - lifting.lb)[factors]]
@@ -121,21 +123,13 @@ class Root:
             if np.isinf(lifting.ub - lifting.lb)[missing].all():
                 return
 
-    def prepare_paper(self) -> None:
-        """The paper's reformulation, with the finite bounds that it takes for granted."""
-        lifting = self.lifting
-        self._reformulate(by_shape=False)
-        self._find_missing_bounds()
-        lifting.needs[:] = lifting.uses[:] = BOTH
-        self.separator = Separator(lifting)
-
     def prepare(self) -> None:
         """Our reformulation, strengthened until that stops paying."""
         lifting, options, functions = self.lifting, self.options, self.functions
         if self.alone and options.expansion:
             mark_extreme(lifting, functions)
-        self._reformulate(by_shape=options.convexity)
-        self._find_missing_bounds()
+        self.reformulate(by_shape=options.convexity)
+        self.find_missing_bounds()
         rlt = (
             RowProducts(lifting, self._rows, self.context.remaining)
             if lifting.nonconvex.any() and options.rlt

@@ -12,6 +12,8 @@ Box = tuple[Floats, Floats]
 
 #: Derived bounds are moved outwards by this part of the numbers that they come from.
 _SAFETY = 1e-10
+#: Exact propagation takes a continuous bound only if it removes this part of the range.
+_LEAST_GAIN = 0.05
 
 
 class Propagator:
@@ -19,21 +21,26 @@ class Propagator:
 
     A box is the vector ``(ub, -lb)``, so that every deduction lowers an entry. The cost is that of the
     NumPy calls, not of their length, so several boxes go through at once as the columns of one array.
+
+    Derived bounds are moved slightly outwards, unless `exact`. Then a variable that the rows fix comes back
+    with equal bounds, as an interior-point method needs, and a bound that would gain little stays as it is.
     """
 
     #: A derived bound beyond this is of no use.
     FAR = 1e9
 
-    def __init__(self, rows: Rows, c: Floats, products: Ints, integer: Bools) -> None:
+    def __init__(self, rows: Rows, c: Floats, products: Ints, integer: Bools, *, exact: bool = False) -> None:
         self._size = n = len(c)
+        self._exact = exact
         upper, lower = rows.select(rows.ub < np.inf), rows.select(rows.lb > -np.inf)
         flipped = Rows(lower.indptr, lower.indices, -lower.values, -lower.ub, -lower.lb)
-        both = Rows.stack([upper, flipped, Rows.of(c[None], ub=np.inf)])
         self._has_objective = bool(c.any())
+        both = Rows.stack([upper, flipped, *([Rows.of(c[None], ub=np.inf)] if self._has_objective else [])])
         kept = both.values != 0
         owner = np.repeat(np.arange(len(both)), both.lengths)[kept]
         filled, self._starts, self._owner = np.unique(owner, return_index=True, return_inverse=True)
         self._limits = both.ub[filled, None]
+        self._contradictory = exact and bool((np.delete(both.ub, filled) < -1e-6).any())
         self._sizes = np.abs(both.values[kept])[:, None]
         target = np.where(both.values[kept] > 0, 0, n) + both.indices[kept]
         self._source = (target + n) % (2 * n) if n else target
@@ -49,8 +56,12 @@ class Propagator:
         self._order = order
         self._written, self._groups = np.unique(self._targets[order], return_index=True)
         self._integers = np.flatnonzero(np.tile(integer, 2))
+        if exact:
+            # An integer's bound gives way to the tolerance within which its row counts as satisfied.
+            self._margins = np.where(integer[both.indices[kept]], 1e-9, 1e-15)[:, None]
+            self._least_gain = np.where(integer, 0.0, _LEAST_GAIN)[self._written % max(n, 1), None]
 
-    def tighten(self, lb: Floats, ub: Floats, limit: float, rounds: int) -> Box | None:
+    def tighten(self, lb: Floats, ub: Floats, limit: float = np.inf, rounds: int = 8) -> Box | None:
         """A box that holds all feasible points of this one with ``c'x <= limit``; None if there are none."""
         return self.tighten_all([(lb, ub)], limit, rounds)[0]
 
@@ -62,14 +73,18 @@ class Propagator:
             box[:n, column], box[n:, column] = ub, -lb
         if self._has_objective:
             self._limits[-1] = limit
-        empty = np.zeros(len(boxes), dtype=bool)
+        empty = np.full(len(boxes), self._contradictory)
         with np.errstate(all="ignore"):
             width = box[:n] + box[n:]
             for _ in range(rounds if len(self._targets) else 0):
                 found = np.concatenate(self._by_rows(box) + self._by_products(box) + self._by_squares(box))
                 found = np.fmin.reduceat(found.take(self._order, axis=0), self._groups)
                 found[found > self.FAR] = np.inf
-                found = np.maximum(found + _SAFETY * np.abs(found), -self.FAR)
+                if self._exact:
+                    gain = self._least_gain * np.where(width < np.inf, width, 0.0)[self._written % n]
+                    found[(found >= box[self._written] - gain - 1e-12) | (found <= -self.FAR)] = np.inf
+                else:
+                    found = np.maximum(found + _SAFETY * np.abs(found), -self.FAR)
                 infinite = np.isinf(box).sum()
                 box[self._written] = np.fmin(box.take(self._written, axis=0), found)
                 if len(self._integers):
@@ -78,9 +93,12 @@ class Propagator:
                 crossed = width < 0
                 if crossed.any():
                     empty |= (width < -1e-6 * np.maximum(np.abs(box[:n]), 1.0)).any(axis=0)
-                    # Bounds that cross within the tolerance change places, lest the error grow.
-                    box[:n][crossed], box[n:][crossed] = -box[n:][crossed], -box[:n][crossed]
-                shrunk = (width < 0.9 * before).any(axis=0) & ~empty
+                    # Bounds that cross within the tolerance meet or change places, lest the error grow.
+                    low, high = box[:n][crossed], -box[n:][crossed]
+                    if self._exact:
+                        low = high = (low + high) / 2
+                    box[:n][crossed], box[n:][crossed] = high, -low
+                shrunk = (width < (1.0 if self._exact else 0.9) * before).any(axis=0) & ~empty
                 if not shrunk.any() and (not infinite or infinite == np.isinf(box).sum()):
                     break
         return [
@@ -97,10 +115,17 @@ class Propagator:
         some = infinite.any()
         if some:
             gives[infinite] = 0.0
-        room = self._limits + np.add.reduceat(gives + _SAFETY * np.abs(gives), self._starts)
-        found = (room.take(self._owner, axis=0) - gives) / self._sizes
+        count = np.add.reduceat(infinite.astype(np.int64), self._starts) if some else np.zeros(1)
+        if self._exact:
+            room = self._limits + np.add.reduceat(gives, self._starts)
+            scale = np.add.reduceat(np.abs(gives), self._starts)
+            room[(room < 0) & (room >= -1e-6 * (1 + scale)) & (count == 0)] = 0.0
+            room = room.take(self._owner, axis=0) + self._margins * scale.take(self._owner, axis=0)
+        else:
+            room = self._limits + np.add.reduceat(gives + _SAFETY * np.abs(gives), self._starts)
+            room = room.take(self._owner, axis=0)
+        found = (room - gives) / self._sizes
         if some:
-            count = np.add.reduceat(infinite.astype(np.int64), self._starts)
             found[count.take(self._owner, axis=0) > infinite] = np.inf
         return [found]
 

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from ..cuts.disjunctive import monotone_cut
 from ..extend import Bools, Context, Floats, Ints, LinearProgram, LpStatus, Plan, Rows
 from ..model import Model
-from ._pieces import no_worse
+from ._pairs import no_worse
 
 #: A tangent is worth its row if it removes this part of the sum of the pairs' products.
 DEPTH = 0.2

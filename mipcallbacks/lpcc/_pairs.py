@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..callbacks import Child, Node
-from ..extend import TOLERANCE, Extension, Floats, Ints
+from ..extend import TOLERANCE, Context, Extension, Floats, Ints, LinearProgram, Rows
 
 #: A pair holds if its smaller member is at most this: half of what verification allows.
 ZERO = TOLERANCE / 2
@@ -16,7 +16,23 @@ def violated(pairs: Ints, x: Floats) -> Ints:
     return np.flatnonzero(np.minimum(x[pairs[:, 0]], x[pairs[:, 1]]) > ZERO)
 
 
-class Pairs(Extension):
+def relaxation(context: Context) -> LinearProgram:
+    """A new LP of the plan's rows and bounds."""
+    model = context.plan.model
+    return context.lp(model.c, context.plan.rows().conditioned(), model.lb, model.ub)
+
+
+def no_worse(context: Context) -> Rows:
+    """The row that keeps the objective at or below the incumbent, if there is one."""
+    model = context.plan.model
+    if context.best is None:
+        return Rows.empty()
+    return Rows.of(
+        model.c, ub=context.incumbent - model.offset + 1e-6 * max(1, abs(context.incumbent))
+    ).conditioned()
+
+
+class PairHandler(Extension):
     """Enforces the pairs by branching on the largest product, at points and along rays."""
 
     def __init__(self, pairs: Ints) -> None:

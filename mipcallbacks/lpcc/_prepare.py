@@ -7,17 +7,16 @@ import math
 import numpy as np
 
 from ..extend import Context, Extension, Ints, LpStatus, Plan
-from . import _dense
+from ._dense_search import DenseSearch, suits
+from ._heuristics import descend
 from ._monotone import Gap, convexify
 from ._options import Options
-from ._pairs import Pairs, violated
-from ._paper import Paper
-from ._pieces import descend, relaxation
-from ._preprocessor import add_monotone_cuts, preprocess
+from ._pairs import PairHandler, relaxation, violated
+from ._paper import PaperHandler, add_monotone_cuts, preprocess
 from ._presolve import bypass_copies, settle_pairs, simplify_rows
-from ._tuned import Tuned
+from ._tree_search import BranchAndCut
 
-#: Rounds of bound refinement behind the root's tangents; a vendor's nodes are dear enough to repay them.
+#: Rounds of bound refinement behind the root's tangents; a vendor's nodes cost enough to repay them.
 _REFINEMENTS = 3
 #: Splitting one more concave direction multiplies the tree as much as this many more violated pairs do.
 _PAIRS_PER_DIRECTION = 13
@@ -27,31 +26,28 @@ class Complementarity(Extension):
     """Leave the pairs to the solver as SOS1, or take them out of the model and enforce them ourselves."""
 
     def prepare(self, context: Context) -> None:
-        model = context.plan.model
-        if len(model.complementarities):
-            _prepare(context, context.plan)
+        plan, model = context.plan, context.plan.model
+        if not len(model.complementarities):
+            return
+        options = context.options.variant(Options)
+        if context.options.method != "native" and context.alone:
+            simplify_rows(model)
+            bypass_copies(model)
+        settled = settle_pairs(model)
+        pairs = model.complementarities
+        if context.options.method == "native" or not len(pairs):
+            return
+        if model.quadratic_objective is not None:
+            _enforce(plan, PairHandler(pairs))
+        elif context.options.method == "paper":
+            preprocess(context, pairs, options)
+            plan.tuning.best_bound = options.best_bound
+            _enforce(plan, PaperHandler(context, pairs, options))
+        else:
+            _ours(context, plan, pairs, settled, options)
 
 
-def _prepare(context: Context, plan: Plan) -> None:
-    model, options = plan.model, context.options.variant(Options)
-    if context.options.method != "native" and context.alone:
-        simplify_rows(model)
-        bypass_copies(model)
-    settled = settle_pairs(model)
-    pairs = model.complementarities
-    if context.options.method == "native" or not len(pairs):
-        return
-    if model.quadratic_objective is not None:
-        _enforce(plan, Pairs(pairs))
-    elif context.options.method == "paper":
-        preprocess(context, pairs, options)
-        plan.tuning.best_bound = options.best_bound
-        _enforce(plan, Paper(context, pairs, options))
-    else:
-        _prepare_tuned(context, plan, pairs, settled, options)
-
-
-def _enforce(plan: Plan, handler: Pairs) -> None:
+def _enforce(plan: Plan, handler: PairHandler) -> None:
     """Hand the pairs to `handler`. Without integers, the solver's own devices have nothing to work on."""
     plan.model.complementarities = handler.pairs[:0]
     if not plan.handlers and not plan.model.integer.any():
@@ -60,15 +56,15 @@ def _enforce(plan: Plan, handler: Pairs) -> None:
     plan.handlers.append(handler)
 
 
-def _prepare_tuned(context: Context, plan: Plan, pairs: Ints, settled: Ints, options: Options) -> None:
+def _ours(context: Context, plan: Plan, pairs: Ints, settled: Ints, options: Options) -> None:
     model, asked = plan.model, context.options
     bounded, gap = _examine_root(context, plan, pairs, settled, options)
     if context.bound >= context.cutoff:
         return
     integer, free_choice = model.integer.any(), asked.tree == "auto"
     dense = options.dense and context.options.method == "auto" and free_choice and not asked.params
-    if dense and context.alone and bounded and not integer and _dense.suits(model):
-        plan.search = lambda: _dense.DenseSearch(context, pairs if gap is None else gap.pairs, gap).search()
+    if dense and context.alone and bounded and not integer and suits(model):
+        plan.search = lambda: DenseSearch(context, pairs if gap is None else gap.pairs, gap).search()
         return
     if gap is not None:
         add_monotone_cuts(context, gap, _REFINEMENTS)
@@ -76,7 +72,7 @@ def _prepare_tuned(context: Context, plan: Plan, pairs: Ints, settled: Ints, opt
     splits = context.options.method == "callbacks" or (gap is not None and gap.directions)
     if integer and free_choice and not plan.handlers and not (splits and context.capabilities.branching):
         return
-    _enforce(plan, Tuned(context, pairs, gap, recover=options.recovery and not plan.handlers))
+    _enforce(plan, BranchAndCut(context, pairs, gap, recover=options.recovery and not plan.handlers))
 
 
 def _examine_root(

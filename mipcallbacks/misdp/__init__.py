@@ -4,8 +4,7 @@ from typing import TYPE_CHECKING
 
 from .. import forwarded
 from . import generators
-from ._forms import dual_model, primal_matrix, primal_model
-from ._isometry import isometry_model
+from ._forms import dual_model, isometry_model, primal_matrix, primal_model
 from ._options import Options
 from ._truss import Truss
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..extend import Bools, Floats, Ints, Rows
+from ..extend import Bools, Floats, Ints, Propagator, Rows
 from ..model import Model
 from ..parts import PsdBlock
-from ._propagate import Propagator
 from ._subproblem import Entries, Layout, Subproblem
 
 
@@ -35,6 +34,26 @@ class Diagonal:
             np.concatenate([part.values for part in parts]),
         )
         return cls(joined, np.repeat(np.arange(len(sizes)), sizes))
+
+
+class Inequalities:
+    """Linear rows in the one-sided form ``A x >= rhs``, as arrays of entries."""
+
+    def __init__(self, rows: Rows) -> None:
+        lower, upper = rows.select(np.isfinite(rows.lb)), rows.select(np.isfinite(rows.ub))
+        both = Rows.stack([lower, Rows(upper.indptr, upper.indices, -upper.values, -upper.ub, -upper.lb)])
+        self.row = np.repeat(np.arange(len(both)), both.lengths)
+        self.column, self.value, self.rhs = both.indices, both.values, both.lb
+
+    def least_activity(self, lb: Floats, ub: Floats) -> Floats:
+        """The smallest value of each row's left side over the box."""
+        terms = self.value * np.where(self.value > 0, lb[self.column], ub[self.column])
+        return np.bincount(self.row, terms, len(self.rhs)).astype(float, copy=False)
+
+
+def propagator(rows: Rows, integer: Bools) -> Propagator:
+    """Exact propagation through `rows` alone."""
+    return Propagator(rows, np.zeros(len(integer)), np.zeros((0, 3), dtype=np.int64), integer, exact=True)
 
 
 class Conic:
@@ -75,8 +94,8 @@ class Conic:
         self.lb, self.ub = (np.where(used, bounds, idle) / self.scale for bounds in (model.lb, model.ub))
         equal = self.linear.lb == self.linear.ub
         self.equalities = self.linear.select(equal)
-        self.inequalities = Propagator(self.linear.select(~equal), self.integer)
-        self._propagator = Propagator(Rows.stack([self.linear, self._diagonal_rows()]), self.integer)
+        self.inequalities = Inequalities(self.linear.select(~equal))
+        self._propagator = propagator(Rows.stack([self.linear, self._diagonal_rows()]), self.integer)
 
     def _diagonal_rows(self) -> Rows:
         return self._entry_rows(self.rows == self.columns, np.inf)
@@ -127,7 +146,7 @@ class Conic:
                 break
             equations = self._entry_rows(live & ~inside, 0.0)
             equations = equations.scaled(1 / equations.largest())
-            box = Propagator(equations, self.integer).tighten(lb, ub)
+            box = propagator(equations, self.integer).tighten(lb, ub)
             if box is None:
                 return None
             if not (free & (box[1] - box[0] <= 1e-11)).any():

@@ -29,7 +29,7 @@ class Options:
     presolve
         Whether to derive bounds and rows from small principal minors, and to simplify the variables.
     probing
-        Whether dual certificates are bent to bound both children of each integer variable.
+        Whether the dual solution is adjusted to bound both children of each integer variable.
     supports
         Whether a sparse eigenvalue problem is recognised and bounded by its principal submatrices.
     """

@@ -13,7 +13,7 @@ from ..result import Status
 from ._cones import Cones
 from ._options import Options
 from ._presolve import Expressions, impose
-from ._separate import Separator, timed
+from ._separation import Separator, timed
 
 #: The paper's tolerance grows with the costs. Beyond this size, that would be a matter of their unit.
 _LARGEST_COST = 16.0
@@ -47,7 +47,7 @@ def prepare_paper(context: Context, plan: Plan) -> None:
     costs *= min(1.0, _LARGEST_COST / costs.max(initial=1))
     handler.epsilon = options.tolerance or 1e-5 * (1 + float(costs.sum()))
     if blocks:
-        context.plan.psd_tolerance = handler.epsilon
+        plan.psd_tolerance = handler.epsilon
     impose(
         plan,
         Rows.stack([Expressions(block, model.num_variables).diagonal() for block in timed(context, blocks)]),

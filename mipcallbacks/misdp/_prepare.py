@@ -13,14 +13,12 @@ from ..result import Status
 from . import _presolve
 from ._cones import Cones
 from ._conic import Conic, Diagonal
-from ._ladders import merge_ladders
-from ._nodes import Brancher, Region
 from ._options import Options
 from ._paper import prepare_paper
 from ._presolve import Expressions
 from ._relaxation import Relaxation, Solution, fits, iteration_cost
-from ._separate import Separator, timed
-from ._steering import Steering
+from ._search import Brancher, Region, SdpHandler
+from ._separation import Separator, timed
 from ._supports import Supports
 
 #: The microseconds that an interior-point iteration may cost, for SDPs below the root.
@@ -31,38 +29,37 @@ class Semidefinite(Extension):
     """Take the blocks out of the plan's model, and the cones unless the backend is to have them."""
 
     def prepare(self, context: Context) -> None:
-        model = context.plan.model
-        if model.psd_blocks or model.cones:
-            _prepare(context, context.plan)
-
-
-def _prepare(context: Context, plan: Plan) -> None:
-    model, options = plan.model, context.options.variant(Options)
-    if context.options.method == "native":
-        if model.psd_blocks:
-            raise UnsupportedError("no backend solves PSD blocks by itself; use method='auto' or 'callbacks'")
-        return
-    if context.options.method == "paper":
-        return prepare_paper(context, plan)
-
-    blocks, entries = _presolved(context, plan)
-    if (not blocks and not model.cones) or (model.lb > model.ub).any():
-        return
-    separator = Separator(context, blocks, Cones(plan) if model.cones else None)
-    if options.supports and len(blocks) == 1:
-        supports = Supports.find(context, model, blocks[0])
-        if supports is not None:
-            supports.search()
-    if options.sdp != "off" and context.bound < context.cutoff:
-        steering = _solve_root(context, plan, separator, blocks, entries)
-        if steering is not None:
-            plan.handlers.append(steering)
-            plan.tree = "outer"
+        plan, model = context.plan, context.plan.model
+        if not model.psd_blocks and not model.cones:
             return
-    if context.bound < context.cutoff:
-        plan.handlers.append(separator)
-        plan.tuning.curved = True
-        _outline(context, plan, separator, entries)
+        options = context.options.variant(Options)
+        if context.options.method == "native":
+            if model.psd_blocks:
+                raise UnsupportedError(
+                    "no backend solves PSD blocks by itself; use method='auto' or 'callbacks'"
+                )
+            return
+        if context.options.method == "paper":
+            return prepare_paper(context, plan)
+
+        blocks, entries = _presolved(context, plan)
+        if (not blocks and not model.cones) or (model.lb > model.ub).any():
+            return
+        separator = Separator(context, blocks, Cones(plan) if model.cones else None)
+        if options.supports and len(blocks) == 1:
+            supports = Supports.find(context, model, blocks[0])
+            if supports is not None:
+                supports.search()
+        if options.sdp != "off" and context.bound < context.cutoff:
+            handler = _solve_root(context, plan, separator, blocks, entries)
+            if handler is not None:
+                plan.handlers.append(handler)
+                plan.tree = "outer"
+                return
+        if context.bound < context.cutoff:
+            plan.handlers.append(separator)
+            plan.tuning.curved = True
+            _outer_approximation(context, plan, separator, entries)
 
 
 def _presolved(context: Context, plan: Plan) -> tuple[list[PsdBlock], list[Expressions]]:
@@ -70,7 +67,7 @@ def _presolved(context: Context, plan: Plan) -> tuple[list[PsdBlock], list[Expre
     model, presolve = plan.model, context.options.variant(Options).presolve
     if presolve and context.alone:
         _presolve.fix_dominated(model)
-        merge_ladders(plan)  # second, since the binaries that it leaves unused must not be fixed
+        _presolve.merge_expansions(plan)  # second: the binaries that it leaves unused must not be fixed
     blocks, entries = [], []
     for block in model.psd_blocks:
         context.remaining()
@@ -85,7 +82,9 @@ def _presolved(context: Context, plan: Plan) -> tuple[list[PsdBlock], list[Expre
     return blocks, entries
 
 
-def _outline(context: Context, plan: Plan, separator: Separator, entries: list[Expressions]) -> None:
+def _outer_approximation(
+    context: Context, plan: Plan, separator: Separator, entries: list[Expressions]
+) -> None:
     """Give the LP a first outer approximation of the blocks and cones."""
     diagonal = Rows.stack([each.diagonal(isolated=False) for each in timed(context, entries)])
     _presolve.impose(plan, diagonal.select(diagonal.lengths > 1))
@@ -97,7 +96,7 @@ def _outline(context: Context, plan: Plan, separator: Separator, entries: list[E
 
 def _solve_root(
     context: Context, plan: Plan, separator: Separator, blocks: list[PsdBlock], entries: list[Expressions]
-) -> Steering | None:
+) -> SdpHandler | None:
     """Solve the root's SDP and put what it proves in the plan; a handler if the nodes get SDPs too."""
     model, options, cones = plan.model, separator.options, separator.cones
     if not fits(np.array([block.size for block in blocks])):
@@ -134,7 +133,7 @@ def _solve_root(
             # The LP serves only to hold the integers' rows, so it just has to be bounded.
             if np.isinf(np.where(model.c > 0, model.lb, model.ub)[model.c != 0]).any():
                 plan.add_rows(Rows.of(model.c, lb=root.bound - model.offset))
-            return Steering(brancher, separator, root, solution)
+            return SdpHandler(brancher, separator, root, solution)
     cuts = separator.certificate(relaxation, solution)
     context.cuts["certificate"] += len(cuts)
     plan.add_rows(cuts)

@@ -91,8 +91,7 @@ class Truss:
 
         Any two nodes may be joined unless a third lies between them. `options` go to `Truss`.
         """
-        if columns < 2 or rows < 2:
-            raise ModelError(f"a lattice needs at least 2 columns and 2 rows, not {columns} and {rows}")
+        checks.require_integers(2, columns=columns, rows=rows)
         grid = list(itertools.product(range(columns), range(rows)))
         bars = [
             (a, b)

@@ -9,8 +9,7 @@ import numpy as np
 from ..errors import OptionError
 from ..extend.checks import require_integers, seeded
 from ..model import Model
-from ._forms import dual_model
-from ._isometry import isometry_model
+from ._forms import dual_model, isometry_model
 from ._truss import Truss
 
 __all__ = ["FAMILIES", "lattice_truss", "random_isometry", "random_misdp"]
@@ -55,7 +54,6 @@ def random_isometry(n: int = 15, k: int = 3, rows: int = 10, side: str = "lower"
 
 def lattice_truss(columns: int = 3, rows: int = 3) -> Model:
     """The robust truss Lat(columns, rows) of Section 5.4; the objective is the volume in 1000 cm^3."""
-    require_integers(2, columns=columns, rows=rows)
     model = Truss.lattice(columns, rows).model()
     model.name = f"truss_{columns}_{rows}"
     return model

@@ -30,23 +30,20 @@ class ConvexRows(Extension):
     """Replace the model's convex rows by a handler."""
 
     def prepare(self, context: Context) -> None:
-        model = context.plan.model
-        if model.convex_rows:
-            _prepare(context, context.plan)
-
-
-def _prepare(context: Context, plan: Plan) -> None:
-    if context.options.method == "native":
-        raise UnsupportedError("no solver takes a convex row given by a callable: use method='callbacks'")
-    rows, plan.model.convex_rows = plan.model.convex_rows, []
-    context.plan.method = "callbacks" if context.options.method == "auto" else context.plan.method
-    anchor = linear_point(context, plan.model)
-    if anchor is None:
-        context.raise_bound(np.inf)
-        return
-    constraints = [Constraint.of_oracle(row, k) for k, row in enumerate(rows)]
-    c = plan.model.c.copy()
-    enforce(context, plan, constraints, anchor, lambda _: c)
+        plan = context.plan
+        if not plan.model.convex_rows:
+            return
+        if context.options.method == "native":
+            raise UnsupportedError("no solver takes a convex row given by a callable: use method='callbacks'")
+        rows, plan.model.convex_rows = plan.model.convex_rows, []
+        plan.method = "callbacks" if context.options.method == "auto" else plan.method
+        anchor = linear_point(context, plan.model)
+        if anchor is None:
+            context.raise_bound(np.inf)
+            return
+        constraints = [Constraint.of_oracle(row, k) for k, row in enumerate(rows)]
+        c = plan.model.c.copy()
+        enforce(context, plan, constraints, anchor, lambda _: c)
 
 
 def enforce(

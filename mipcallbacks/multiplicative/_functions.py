@@ -1,4 +1,4 @@
-"""Convex functions by value and gradient: quadratics, reciprocals, and the user's oracles under watch."""
+"""Convex functions by value and gradient: quadratics, reciprocals, and the user's oracles with checks."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def reciprocal(a: Floats, b: float, least: float) -> Function:
     return function
 
 
-class Watched:
+class CheckedOracle:
     """An oracle whose answers are checked for their form, and against each other for convexity."""
 
     def __init__(self, oracle: Oracle, size: int, label: str) -> None:

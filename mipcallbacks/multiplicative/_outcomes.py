@@ -11,7 +11,7 @@ from ..errors import ModelError
 from ..extend import Floats, Ints, Rows
 from ..extend.convexity import is_convex
 from ..parts import Factor
-from ._functions import Function, Watched, quadratic, reciprocal
+from ._functions import CheckedOracle, Function, quadratic, reciprocal
 from ._tangents import Constraint
 
 
@@ -36,7 +36,7 @@ class Outcome:
             below = factor.denominator
             return reciprocal(below.linear.dense(size), below.constant, self.least_denominator)
         if factor.oracle is not None:
-            return Watched(factor.oracle, factor.size or size, self.label)
+            return CheckedOracle(factor.oracle, factor.size or size, self.label)
         assert factor.quadratic is not None
         if not is_convex(factor.quadratic):
             raise ModelError(f"{self.label} is not convex: its matrix Q has a negative eigenvalue")

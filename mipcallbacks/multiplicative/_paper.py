@@ -1,16 +1,21 @@
-"""The method of Ashtiani and Ferreira: rectangles in outcome space, bounded by the recursive envelope."""
+"""The two algorithms of Ashtiani and Ferreira, which work in outcome space.
+
+Algorithm 1 cuts off the lowest vertex of an outer approximation; our search by vertices runs it too.
+Algorithm 2 bisects rectangles, and bounds each by the recursive envelope of the product.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
 
 from ..cuts import outcome
-from ..extend import Floats, LpStatus, OpenNodes, Outcome, Rows
+from ..extend import TOLERANCE, Floats, LpStatus, OpenNodes, Outcome, Rows
 from ..result import Status
 from ._options import Options
-from ._projection import needed_accuracy, project
+from ._polyhedron import Degenerate, Polyhedron
 from ._space import Space
 
 #: A rectangle whose sides are all shorter than this, relatively, is not bisected.
@@ -19,7 +24,7 @@ _POINT = 1e-9
 _FAR = 1e9
 
 
-def search(space: Space, options: Options) -> Outcome:
+def search_paper(space: Space, options: Options) -> Outcome:
     """Run Algorithm 1 or 2."""
     context, tolerance = space.context, min(options.cut_tolerance, needed_accuracy(space))
     context.counts["bisections"] = 0
@@ -31,6 +36,39 @@ def search(space: Space, options: Options) -> Outcome:
         message = "Algorithm 1 passed vertex_limit" * (context.counts["vertices"] > options.vertex_limit)
         return Outcome(Status.OPTIMAL, context.bound, message=message)
     return Outcome(Status.OPTIMAL, _branch_and_cut(space, Envelope(space, tolerance, options.share_cuts)))
+
+
+def project(space: Space, vertex_limit: int, accuracy: float, direction: Floats | None) -> bool:
+    """Algorithm 1. Returns whether the incumbent is proven optimal; `context.bound` holds either way.
+
+    Cuts are the deepest along `direction`, or without one along the ray from the origin through the vertex.
+    That measures depth relative to each outcome, as the product does.
+    """
+    context, previous = space.context, space.corner * 0
+    polyhedron = Polyhedron(space.corner, space.outcomes.exponents, context.remaining)
+    with contextlib.suppress(Degenerate):
+        for cut in space.cuts:
+            polyhedron.cut(*cut)
+        while True:
+            vertex, bound = polyhedron.lowest()
+            context.raise_bound(bound)
+            if bound >= context.cutoff or len(polyhedron) > vertex_limit or (vertex == previous).all():
+                break
+            context.count_nodes()
+            along = vertex if direction is None else direction
+            weights, level, depth = space.subproblem.deepest(vertex, along, accuracy)
+            if depth <= 1e-9:
+                break
+            space.add_cut(weights, level, "deepest")
+            polyhedron.cut(weights, level)
+            previous = vertex
+    context.counts["vertices"] = len(polyhedron)
+    return context.bound >= min(context.cutoff, context.incumbent - TOLERANCE)
+
+
+def needed_accuracy(space: Space) -> float:
+    """A relative error in every outcome that costs a small part of the gap."""
+    return max(space.context.options.gap / 20, TOLERANCE / 10) / float(space.outcomes.exponents.sum())
 
 
 def _branch_and_cut(space: Space, envelope: Envelope) -> float:

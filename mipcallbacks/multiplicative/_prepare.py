@@ -12,10 +12,10 @@ from ..errors import UnsupportedError
 from ..extend import Context, Extension, Outcome, Plan
 from ..model import Model
 from ..result import Status
-from . import _formulations, _paper
+from . import _formulations
 from ._options import PROJECTIONS, Options
-from ._projection import is_light, needed_accuracy, project
-from ._ranges import reduce_ranges
+from ._paper import needed_accuracy, project, search_paper
+from ._presolve import reduce_ranges
 from ._rectangles import Rectangles
 from ._space import Space
 from ._subproblem import ConvexSet, Empty
@@ -25,35 +25,34 @@ from ._trace import Recorder
 _MOST_FOR_VERTICES = 9
 #: Digits need every outcome's bounds within this ratio.
 _WIDEST_FOR_DIGITS = 1e6
+#: Up to this many affine outcomes, turning the direction costs the LP more than it saves in cuts.
+_FEW = 6
 
 
 class Multiplicative(Extension):
     """Replace the model's factors by the logarithm of their product, or solve it outright."""
 
     def prepare(self, context: Context) -> None:
-        model = context.plan.model
-        if model.factors:
-            _prepare(context, context.plan)
-
-
-def _prepare(context: Context, plan: Plan) -> None:
-    options, model = context.options.variant(Options), plan.model
-    recorder = Recorder(options.trace)
-    if options.trace:
-        p = sum(1 + (factor.denominator is not None) for factor in model.factors)
-        context.plan.finish.append(lambda result, _: recorder.attach(result, p=p))
-    model.c, model.offset, model.quadratic_objective = np.zeros_like(model.c), 0.0, None
-    region = ConvexSet.of(context, model)
-    _check(context, region, options)
-    try:
-        space = Space.of(context, region, recorder)
-        if context.options.method == "paper":
-            _replace_tree(plan, partial(_paper.search, space, options))
-        else:
-            _ours(space, plan, options)
-    except Empty:
-        context.raise_bound(math.inf)
-    model.factors = []
+        plan, model = context.plan, context.plan.model
+        if not model.factors:
+            return
+        options = context.options.variant(Options)
+        recorder = Recorder(options.trace)
+        if options.trace:
+            p = sum(1 + (factor.denominator is not None) for factor in model.factors)
+            plan.finish.append(lambda result, _: recorder.attach(result, p=p))
+        model.c, model.offset, model.quadratic_objective = np.zeros_like(model.c), 0.0, None
+        region = ConvexSet.of(context, model)
+        _check(context, region, options)
+        try:
+            space = Space.of(context, region, recorder)
+            if context.options.method == "paper":
+                _replace_tree(plan, partial(search_paper, space, options))
+            else:
+                _ours(space, plan, options)
+        except Empty:
+            context.raise_bound(math.inf)
+        model.factors = []
 
 
 def _check(context: Context, region: ConvexSet, options: Options) -> None:
@@ -73,7 +72,7 @@ def _check(context: Context, region: ConvexSet, options: Options) -> None:
 def _ours(space: Space, plan: Plan, options: Options) -> None:
     context, search = space.context, _search(space, options)
     # A light projection soon finds the optimum by itself.
-    direction = space.best if search == "vertices" and is_light(space) else None
+    direction = space.best if search == "vertices" and _is_light(space) else None
     if options.reweighting and direction is None:
         space.reweight()
     if not space.subproblem.region.exact and context.bound < context.cutoff:
@@ -90,6 +89,11 @@ def _ours(space: Space, plan: Plan, options: Options) -> None:
         _replace_tree(plan, lambda: Outcome(Status.OPTIMAL, context.bound))
     else:
         _tree(space, plan, options)
+
+
+def _is_light(space: Space) -> bool:
+    """Whether a projection would spend its time on LPs, and not on vertices or tangents."""
+    return len(space.corner) <= _FEW and not space.subproblem.curved
 
 
 def _search(space: Space, options: Options) -> str:

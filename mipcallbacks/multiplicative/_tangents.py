@@ -10,10 +10,10 @@ import numpy as np
 
 from ..extend import TOLERANCE, Bools, Context, Floats, Ints, Rows
 from ..parts import ConvexRow, Linear, Quadratic, QuadraticRow
-from ._functions import Function, Watched, quadratic
+from ._functions import CheckedOracle, Function, quadratic
 
 #: Tangents are scaled by this, so that one which the search takes as satisfied is well within tolerance.
-_LOUDER = 4.0
+_CUT_SCALE = 4.0
 #: Functions are asked about ever more distant points, from this distance on, rather than a far one at once.
 _FIRST_STEP = 8.0
 #: A slope this small is what a local solver leaves of a zero, and would only upset the LP.
@@ -38,8 +38,8 @@ class Constraint:
 
     @classmethod
     def of_oracle(cls, row: ConvexRow, position: int) -> Constraint:
-        watched = Watched(row.function, row.size, f"convex row {row.name or position}")
-        return cls(watched, row.ub, max(1.0, abs(row.ub)))
+        checked = CheckedOracle(row.function, row.size, f"convex row {row.name or position}")
+        return cls(checked, row.ub, max(1.0, abs(row.ub)))
 
     @classmethod
     def of_quadratic(cls, row: QuadraticRow) -> Constraint:
@@ -99,7 +99,7 @@ class Tangents:
                 found.append(_rows(near, *self.evaluate(near), tight))
         return Rows.stack(found)
 
-    def separate(self, z: Floats, tolerance: float = TOLERANCE / _LOUDER) -> tuple[Rows, Floats | None]:
+    def separate(self, z: Floats, tolerance: float = TOLERANCE / _CUT_SCALE) -> tuple[Rows, Floats | None]:
         """Tangents that cut `z` off, and which constraints it violates by how much.
 
         The second is None if `z` lies far beyond a point that is cut off already. The functions are then
@@ -167,7 +167,9 @@ def _rows(z: Floats, excess: Floats, gradients: Rows, chosen: Bools) -> Rows:
     largest, lengths, at = gradients.largest(), gradients.lengths, z[gradients.indices]
     noise = np.where(chosen, _NOISE * np.minimum(largest, 1), np.inf).repeat(lengths)
     kept = (np.abs(gradients.values) * np.maximum(np.abs(at), 1) >= noise) & (gradients.values != 0)
-    factors = _LOUDER / np.where(largest > 0, np.minimum(largest, 1) * np.maximum(largest / _STEEPEST, 1), 1)
+    factors = _CUT_SCALE / np.where(
+        largest > 0, np.minimum(largest, 1) * np.maximum(largest / _STEEPEST, 1), 1
+    )
     owner, values, count = np.arange(len(excess)).repeat(lengths)[kept], gradients.values[kept], len(excess)
     limits = (np.bincount(owner, values * at[kept], count) - excess) * factors
     indptr = np.append(np.searchsorted(owner, chosen.nonzero()[0]), len(owner))

@@ -9,13 +9,13 @@ from scipy.optimize import linprog
 
 import mipcallbacks as mc
 from mipcallbacks._data.rows import Rows
-from mipcallbacks.bilinear import _branching
 from mipcallbacks.bilinear._cones import Cones, cone_of
 from mipcallbacks.bilinear._lifting import BOTH, Lifting
+from mipcallbacks.bilinear._paper import balanced
 from mipcallbacks.bilinear._separation import Separator
 from mipcallbacks.bilinear._strengthening import ProductMatrices, RowProducts
 from mipcallbacks.cuts import intersection, mccormick
-from mipcallbacks.extend._propagation import Propagator
+from mipcallbacks.extend import Propagator
 
 PRODUCTS = np.array([[3, 0, 1], [4, 1, 2], [5, 0, 2], [6, 0, 0], [7, 1, 1], [8, 2, 2]])
 
@@ -134,7 +134,7 @@ def test_cone_cuts(random):
     holds = np.array([row.quadratic(x) <= row.ub for x in points])
     cuts = [cones.cuts(x, 1e-9) for x in points[~holds][:10]]
     assert all(rows.violation(x)[0] > 0 for rows, x in zip(cuts, points[~holds]))
-    assert_kept(Rows.stack([cones.outline(), *cuts]), points[holds])
+    assert_kept(Rows.stack([cones.first_rows(), *cuts]), points[holds])
 
 
 @seeded
@@ -199,6 +199,6 @@ def test_the_papers_branch_cuts_the_point_off_equally_in_both_children(random):
     lb, ub, points = sample(random)
     x, product = lifted(points[:, :3].mean(axis=0)), PRODUCTS[:1]
     x[3] += random.choice([-0.05, 0.05])
-    j, theta = _branching.balanced(product, x, lb, ub, np.ones(9, dtype=bool))
+    j, theta = balanced(product, x, lb, ub, np.ones(9, dtype=bool))
     (lb if theta < x[j] else ub)[j] = theta
     assert mccormick.envelope(product, lb, ub).violation(x).max() == pytest.approx(abs(theta - x[j]))

@@ -172,7 +172,6 @@ NODES, LOAD = [[0, 0], [1, 0]], [[0, 0], [1, 0]]
         (lambda: Truss(NODES, [(0, 2)], [0], LOAD), "names node 2"),
         (lambda: Truss(NODES, [(0, 1)], [1], LOAD), "load is zero"),
         (lambda: Truss(NODES, [(0, 1)], [0], LOAD, compliance=0), "compliance must be positive"),
-        (lambda: Truss.lattice(1, 3), "at least 2 columns"),
         (lambda: random_misdp(alpha=0), "alpha must be positive"),
         (lambda: Options(algorithm=3), "algorithm must be 1 or 2"),
         (lambda: Options(sdp="always"), "sdp must be"),

@@ -1,4 +1,4 @@
-"""From the solution of a relaxation to integer points."""
+"""Rounding and diving: from the solution of a relaxation to integer points."""
 
 from __future__ import annotations
 
@@ -47,13 +47,13 @@ class Rounder:
         return y, np.flatnonzero(open_)
 
     def complete(self, y: Floats, lb: Floats, ub: Floats, start: Start | None) -> None:
-        """Fix the integers near y, the surest first and with propagation, and offer the best such point."""
+        """Fix the integers near y with propagation, the least fractional first, and offer the best point."""
         conic = self._conic
-        doubt = np.abs(y - np.round(y))
+        fractionality = np.abs(y - np.round(y))
         box = conic.tighten(*self._fixed(conic.integer, y, lb, ub))
         if box is None:
-            box = conic.tighten(*self._fixed(conic.integer & (doubt < 1e-3), y, lb, ub)) or (lb, ub)
-            for j in np.argsort(doubt, kind="stable").tolist():
+            box = conic.tighten(*self._fixed(conic.integer & (fractionality < 1e-3), y, lb, ub)) or (lb, ub)
+            for j in np.argsort(fractionality, kind="stable").tolist():
                 if box is not None and conic.integer[j] and box[0][j] < box[1][j]:
                     self._relaxation.context.remaining()
                     other = y.copy()
@@ -69,7 +69,7 @@ class Rounder:
             self._relaxation.offer(self._relaxation.solve(*box, start))
 
     def dive(self, solution: Solution, central: bool) -> None:
-        """Fix a share of the integers at a time, the surest first, and solve again; then offer the point.
+        """Fix a share of the integers at a time, the least fractional first, and solve again.
 
         A `central` dive follows early iterates, which keep away from the boundary of the cone and so leave
         room for the next fixings. A step that fails is tried with fewer variables, and at last flipped.
@@ -84,11 +84,11 @@ class Rounder:
             if not len(open_):
                 break
             count = min(count, 1 + len(open_) // 4)
-            surest = open_[np.argsort(np.abs(y - np.round(y))[open_], kind="stable")[:count]]
+            nearest = open_[np.argsort(np.abs(y - np.round(y))[open_], kind="stable")[:count]]
             if flipped:
-                y[surest] += np.where(y[surest] > np.round(y[surest]), 1, -1)
+                y[nearest] += np.where(y[nearest] > np.round(y[nearest]), 1, -1)
             warm = solution.start(0.3 * max(abs(solution.objective), 0.01))
-            deeper = relaxation.solve(*self._fixed(surest, y, lb, ub), warm, self._is_open)
+            deeper = relaxation.solve(*self._fixed(nearest, y, lb, ub), warm, self._is_open)
             if deeper.bound < relaxation.cutoff:
                 solution, count, flipped = deeper, 2 * count, False
             elif flipped:

@@ -1,4 +1,4 @@
-"""Our method inside a vendor's tree, or the outer one."""
+"""Our branch-and-cut inside a vendor's tree, or the outer one."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from ..callbacks import Child, Node
 from ..extend import Context, Ints, LinearProgram, LpStatus, Rows
+from ._heuristics import descend
 from ._monotone import Gap
-from ._pairs import Pairs, violated
-from ._pieces import descend, relaxation
+from ._pairs import PairHandler, relaxation, violated
 
 #: A range narrower than this part of the root's is not split again.
 _NARROW = 1e-5
@@ -19,14 +19,14 @@ _ROUNDS = 3
 #: A tangent that removes this part of the pairs' violation is worth a node of its own.
 _DEEP = 0.5
 #: The node of the first descent, and the factor between one descent's node and the next.
-_FIRST_DESCENT, _PATIENCE = 50, 3
+_FIRST_DESCENT, _DESCENT_SPACING = 50, 3
 
 
 class _Repeat(int):
     """Marks a child that is its parent with one more tangent, and counts how many there were in a row."""
 
 
-class Tuned(Pairs):
+class BranchAndCut(PairHandler):
     """Tangent cuts and splits of concave directions where there is a `gap`, and descents from some nodes."""
 
     def __init__(self, context: Context, pairs: Ints, gap: Gap | None, *, recover: bool) -> None:
@@ -51,7 +51,7 @@ class Tuned(Pairs):
         asked, self.rounds = self.rounds > 0, 0
         self.visits += 1
         if self.visits >= self.next_descent:
-            self.next_descent *= _PATIENCE
+            self.next_descent *= _DESCENT_SPACING
             self._descend(node)
         whole = node.x[self.integers]
         if len(whole) and np.abs(whole - np.round(whole)).max() > 1e-5:

@@ -4,27 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..extend import Context, Floats, Ints, LinearProgram, LpStatus, Rows
+from ..extend import Context, Floats, Ints, LinearProgram, LpStatus
 from ._pairs import violated
 
 #: A descent's penalty starts at this part of the objective's size, and grows by this factor at each step.
 _FIRST_WEIGHT, _GROWTH = 0.1, 2.0
-
-
-def relaxation(context: Context) -> LinearProgram:
-    """A new LP of the plan's rows and bounds."""
-    model = context.plan.model
-    return context.lp(model.c, context.plan.rows().conditioned(), model.lb, model.ub)
-
-
-def no_worse(context: Context) -> Rows:
-    """The row that keeps the objective at or below the incumbent, if there is one."""
-    model = context.plan.model
-    if context.best is None:
-        return Rows.empty()
-    return Rows.of(
-        model.c, ub=context.incumbent - model.offset + 1e-6 * max(1, abs(context.incumbent))
-    ).conditioned()
 
 
 def smaller(pairs: Ints, x: Floats) -> Ints:

@@ -11,8 +11,9 @@ from ..extend import Bools, Context, Floats, Ints, LpStatus, OpenNodes, Outcome
 from ..model import Model
 from ..result import Status
 from ._dictionary import CUT, NONE, Dictionary, Slacks, Unreliable
+from ._heuristics import smaller, solve_piece
 from ._monotone import DEPTH, Gap
-from ._pieces import relaxation, smaller, solve_piece
+from ._pairs import relaxation
 
 #: In the scaled slacks: a member this small is zero, and one that stays this large is surely positive.
 _ZERO, _POSITIVE = 1e-8, 1e-6

@@ -1,16 +1,17 @@
-"""Our method for nonconvex products: spatial branching with bound tightening and local cuts."""
+"""Our search: outer approximation of what is convex, and spatial branching on what is not."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..callbacks import Child, Cuts, Node
-from ..extend import Box, Floats, Ints, LpStatus, Rows
-from . import _branching
-from ._branching import Move, Pseudocosts
-from ._convex import Backoff, ConvexHandler
+from ..extend import Bools, Box, Floats, Ints, LpStatus, Rows
+from ._handler import ProductHandler, inside, scaled_up
+from ._paper import RULES
 from ._root import Root
 
 _PROPAGATION_ROUNDS = 4
@@ -20,6 +21,119 @@ _WORTHWHILE = 0.02
 _TIGHTENED = 8
 #: Those LPs cost several nodes, and pay if they leave less than this part of the factors' box.
 _PAYING = 0.05
+
+
+class Backoff:
+    """Says when a costly step is due: often while it pays, and ever less often while it does not."""
+
+    def __init__(self, shortest: float, longest: float) -> None:
+        self._shortest, self._longest = shortest, longest
+        self._pause, self._wait = shortest, 0.0
+
+    def due(self) -> bool:
+        """Count one chance, and say whether to take it."""
+        self._wait -= 1
+        return self._wait <= 0
+
+    def record(self, *, paid: bool) -> None:
+        """Take note of how the step went."""
+        self._wait = self._pause = self._shortest if paid else min(1.4 * self._pause + 1, self._longest)
+
+
+class ConvexHandler(ProductHandler):
+    """Cuts squares and cones at fractional and integer points, and repairs the points that it rejects."""
+
+    def __init__(self, root: Root) -> None:
+        super().__init__(root.context, root.functions, root.separator)
+        self.root, self.relaxation = root, root.relaxation
+        self._searches = Backoff(2, 100)
+
+    def lazy(self, node: Node) -> Cuts:
+        if self.feasible(node):
+            return None
+        if not self.offer_if_feasible(node):
+            self.search(node)
+        return self.fine_cuts(node)
+
+    def user_cuts(self, node: Node) -> Cuts:
+        return self.separator.convex_cuts(node.x, 1e-5, 1e-2)
+
+    def fine_cuts(self, node: Node) -> Cuts:
+        """Cuts against a rejected point, however little it violates them."""
+        x, separator = node.x, self.separator
+        found = separator.convex_cuts(x, 1e-7) or separator.convex_cuts(x, 1e-10, 1e-11)
+        return scaled_up([*found, separator.corner_cuts(x, *self.box(node), 1e-9)], x)
+
+    def offer_if_feasible(self, node: Node) -> bool:
+        """Offer a point of which the relaxation has only the objective wrong; False if a row fails."""
+        holds = bool(np.abs(self.violations(node.x)[:-1]).max(initial=0) <= 1)
+        if holds:
+            self.context.offer(node.x[: self.functions.size])
+        return holds
+
+    def search(self, node: Node) -> None:
+        """Run the local search from the node's point, if it is due."""
+        if self.root.local is not None and self._searches.due():
+            before, model = self.context.cutoff, self.context.plan.model
+            self.root.local.improve(node.x, model.lb, model.ub)
+            self._searches.record(paid=self.context.incumbent < before)
+
+
+class Move(NamedTuple):
+    """What a child remembers of its making: the factor that was split, and its parent's bound."""
+
+    variable: int
+    parent: float
+
+
+class Pseudocosts:
+    """Splits the factor with the largest errors, weighted by what its splits have gained.
+
+    The gain of a child is the part of its parent's gap that it closes.
+    """
+
+    def __init__(self, lb: Floats, ub: Floats) -> None:
+        self._width = np.maximum(np.where(np.isfinite(ub - lb), ub - lb, 1e3), 1e-9)
+        self._gains, self._counts = np.zeros(len(lb)), np.zeros(len(lb))
+
+    def errors(self, products: Ints, x: Floats, lb: Floats, ub: Floats, open_: Bools) -> Floats:
+        """The errors of each factor's products, discounted as its range shrinks.
+
+        An error counts twice: as it stands, and relative to the product's range at the root.
+        """
+        k, i, j = products.T
+        absolute = np.abs(x[k] - x[i] * x[j])
+        error = sum(
+            part / (part.sum() + 1e-100) for part in (absolute, absolute / self._width[i] / self._width[j])
+        )
+        left = np.sqrt(np.minimum(np.abs(ub - lb) / self._width, 1e3))
+        return open_ * left * (np.bincount(i, error, len(lb)) + np.bincount(j, error, len(lb)))
+
+    def choose(
+        self, products: Ints, x: Floats, lb: Floats, ub: Floats, open_: Bools
+    ) -> tuple[int, float] | None:
+        """The factor, and a threshold near its value but within the middle three fifths of its range."""
+        average = (self._gains.sum() + 0.1) / (self._counts.sum() + 1)
+        costs = (self._gains + 2 * average) / (self._counts + 2)
+        scores = self.errors(products, x, lb, ub, open_) * costs**2
+        j = int(scores.argmax())
+        if scores[j] <= 0:
+            return None
+        middle, width = inside(x[j], lb[j], ub[j]), ub[j] - lb[j]
+        pull = min(max(0.75 * (x[j] - middle), -0.3 * width), 0.3 * width) if width < math.inf else 0.0
+        return j, float(middle + pull)
+
+    def expect(self, variable: int, bound: float) -> Move:
+        """Count two children as pruned, which they are unless they come back to `learn`."""
+        self._gains[variable] += 2
+        self._counts[variable] += 2
+        return Move(variable, bound)
+
+    def learn(self, move: Move, value: float, cutoff: float) -> None:
+        """Record the gain of a child that was not pruned."""
+        gap = min(cutoff - move.parent, abs(move.parent) + 1e-3)
+        gain = min(max(value - move.parent, 0.0) / max(gap, 1e-12), 1.0)
+        self._gains[move.variable] = max(self._gains[move.variable] - 1 + gain, 0.0)
 
 
 class SpatialHandler(ConvexHandler):
@@ -47,8 +161,8 @@ class SpatialHandler(ConvexHandler):
     def lazy(self, node: Node) -> Cuts:
         if self.feasible(node):
             return None
-        self.salvage(node)
-        if self._harm(node.x).sum() <= 0.5 * np.abs(self.pressure(node.x)).max():
+        self.offer_if_feasible(node)
+        if self._contributions(node.x).sum() <= 0.5 * np.abs(self.violations(node.x)).max():
             return self.fine_cuts(node)
         if node.depth is None:
             self.search(node)
@@ -65,7 +179,7 @@ class SpatialHandler(ConvexHandler):
             self._costs.learn(node.data, node.objective, self.context.cutoff)
         if self.fractional(node.x) or self.feasible(node):
             return None
-        violated = self._products[self._harm(node.x) > 0]
+        violated = self._products[self._contributions(node.x) > 0]
         if not len(violated):
             return None
         self.search(node)
@@ -88,12 +202,12 @@ class SpatialHandler(ConvexHandler):
             self._child(box, part, found, move) for part, found in zip(parts, deduced) if found is not None
         ]
 
-    def _harm(self, x: Floats) -> Floats:
+    def _contributions(self, x: Floats) -> Floats:
         """What each nonconvex product adds to the violated rows, in units of their tolerances."""
         function, product, value = self._terms
         z, p, q = x[self._products.T]
-        pressure = self.pressure(x)
-        weights = np.sign(pressure) * (np.abs(pressure) > 1) / self.scales
+        violations = self.violations(x)
+        weights = np.sign(violations) * (np.abs(violations) > 1) / self.scales
         added = np.maximum(value * weights[function] * (p * q - z)[product], 0.0)
         return np.asarray(np.bincount(product, added, len(z)), dtype=float)
 
@@ -108,15 +222,15 @@ class SpatialHandler(ConvexHandler):
         return [*found, corners] if len(corners) else found
 
     def _tightened(self, violated: Ints, x: Floats, box: Box) -> Box | None:
-        """The box with the most blamed factors tightened by LP, if that is due; None if it is empty."""
+        """The box with its worst factors tightened by LP, if that is due; None if it is empty."""
         relaxation = self.relaxation
         if relaxation is None or not self.options.tightening or not self._tightenings.due():
             return box
-        blame = self._costs.blame(violated, x, *box, self.splittable(*box))
-        columns = np.argsort(-blame, kind="stable")[: min(_TIGHTENED, np.count_nonzero(blame))]
+        errors = self._costs.errors(violated, x, *box, self.splittable(*box))
+        columns = np.argsort(-errors, kind="stable")[: min(_TIGHTENED, np.count_nonzero(errors))]
         relaxation.load(*box, limit=self.context.prune_from())
         empty = relaxation.solve() is LpStatus.INFEASIBLE
-        tight = None if empty else relaxation.tighten(*box, columns, chase=False)
+        tight = None if empty else relaxation.tighten(*box, columns, cut_rays=False)
         if tight is None:
             self._tightenings.record(paid=True)
             return None
@@ -126,7 +240,7 @@ class SpatialHandler(ConvexHandler):
         return tight if shrunk.any() else box
 
     def _split(self, violated: Ints, x: Floats, lb: Floats, ub: Floats) -> tuple[int, float] | None:
-        rule = _branching.RULES.get(self.options.branching, self._costs.choose)
+        rule = RULES.get(self.options.branching, self._costs.choose)
         return rule(violated, x, lb, ub, self.splittable(lb, ub))
 
     def _child(self, box: Box, part: Box, deduced: Box, move: Move | None) -> Child:

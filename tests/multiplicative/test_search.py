@@ -9,8 +9,9 @@ from scipy.optimize import linprog
 
 import mipcallbacks as mc
 from mipcallbacks.cuts import outcome
-from mipcallbacks.multiplicative import Options, _batch, generators
+from mipcallbacks.multiplicative import Options, generators
 from mipcallbacks.multiplicative._polyhedron import Polyhedron
+from mipcallbacks.multiplicative._rectangles import _dual_simplex
 
 
 @pytest.mark.parametrize(("method", "search"), [("paper", "auto"), ("auto", "auto"), ("auto", "rectangles")])
@@ -84,7 +85,7 @@ def test_a_batch_of_lps_agrees_with_highs():
     W, c = random.uniform(0, 0.3, (12, 4)), random.uniform(0.1, 1, (40, 4))
     lb = random.uniform(1, 2, (40, 4))
     ub = lb * random.uniform(1, 5, (40, 4))
-    _, weights, levels = _batch.minimise(W, c, lb, ub, np.full(40, 100.0))
+    _, weights, levels = _dual_simplex(W, c, lb, ub, np.full(40, 100.0))
     bounds = levels + np.minimum((c - weights) * lb, (c - weights) * ub).sum(axis=1)
     optima = [linprog(c[k], -W, -np.ones(12), bounds=list(zip(lb[k], ub[k]))).fun or 100 for k in range(40)]
     assert 0 < optima.count(100) < 40

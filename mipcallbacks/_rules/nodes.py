@@ -116,7 +116,7 @@ class ExtensionNode(Node):
         self._inner, self.x, self.ray, self._expired = inner, inner.x, inner.ray, False
 
     def __getitem__(self, key: Any) -> Any:
-        return lookup.values(self.x, key, self._inner.run.original.names)
+        return lookup.values(self.x, key, self._inner.run.plan.model.names)
 
     def _live(self) -> Point:
         """For what only the solver can tell: asking it after it has moved on may crash Python."""
@@ -181,6 +181,9 @@ class UserNode(ExtensionNode):
         self.x = self._own(x)
         self.ray = None if inner.ray is None else self._own(inner.ray)
         self._expired = False
+
+    def __getitem__(self, key: Any) -> Any:
+        return lookup.values(self.x, key, self._inner.run.original.names)
 
     def _value(self, value: float) -> float:
         return self._inner.run.to_user(value)

@@ -71,6 +71,13 @@ class Extensions:
                 raise CallbackError(f"plan.handlers must hold instances of Handler, not {handler!r:.60}")
         if plan.model.num_variables < before.num_variables or plan.model.sense != "min":
             raise CallbackError("prepare must keep the variables of plan.model, and its objective a minimum")
+        kept, added = np.split(plan.model.c, [before.num_variables])
+        same = np.array_equal(kept, before.c) and plan.model.quadratic_objective is before.quadratic_objective
+        if same and added.any():
+            raise CallbackError(
+                "prepare gave added variables a cost, which changes the objective: "
+                "put variables with a cost of their own in the model"
+            )
         if plan.search is not None and not callable(plan.search):
             raise CallbackError(f"plan.search must be a function or None, not {plan.search!r:.60}")
         if (plan.search is not None or plan.decode is not None) and not self.run.alone:

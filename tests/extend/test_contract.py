@@ -126,6 +126,17 @@ def test_values_are_those_of_the_plan(solve, scale):
     assert result.objective / scale == pytest.approx(best_by_enumeration(MODEL, has_no_neighbours) + 7)
 
 
+def test_it_may_move_the_objective_to_a_variable(solve):
+    def prepare(context):
+        plan, c = context.plan, context.plan.model.c.copy()
+        plan.model.c[:] = 0
+        plan.add_variables(1, lambda x: c @ x[:8], c=1, lb=-np.inf)
+        plan.add_rows(Rows.of(np.append(c, -1), ub=0))
+
+    result = solve(MODEL, handlers=[made_of(prepare=prepare)], start=np.eye(8)[0])
+    assert (result.status, result.objective) == ("optimal", OPTIMUM)
+
+
 def test_names(solve):
     model = mc.Model([3, 2, 1], ub=4, integer=True, sense="max", names=["a", "b", "c"])
 
@@ -277,6 +288,7 @@ def setting(name, value):
         (setting("handlers", []), "append to plan.handlers"),
         ({"prepare": lambda context: context.plan.handlers.append(print)}, "instances of Handler"),
         (setting("search", lambda: None), "must return an Outcome"),
+        ({"prepare": lambda context: context.plan.add_variables(1, None, c=1)}, "changes the objective"),
         (setting("search", 3), "must be a function"),
         (setting("model", mc.Model([1])), "variables"),
         ({"prepare": lambda context: setattr(context.plan.model, "sense", "max")}, "minimum"),

@@ -8,6 +8,16 @@ from .._rules.job import Classes
 from ..model import Model
 from ..options import Options
 
+#: The backends, fastest first, for the first of these kinds of work that a solve has.
+PREFERENCE = {
+    "branching": ("cplex", "scip", "gurobi"),
+    "mixed": ("cplex", "scip", "gurobi"),
+    "multiplicative": ("cplex", "gurobi", "scip"),
+    "lpcc": ("cplex", "gurobi", "scip"),
+    "misdp": ("cplex", "gurobi", "scip"),
+    "bilinear": ("gurobi", "scip", "cplex"),
+}
+
 
 def present(model: Model) -> frozenset[str]:
     """The classes that the model's constraints belong to."""

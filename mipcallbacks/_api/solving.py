@@ -161,7 +161,8 @@ def _backends(backend: str, job: Job, env: Any) -> list[str]:
         handler._wants("branch") or handler._wants("feasible") for handler in (*job.handlers, *job.extensions)
     ):
         work.add("branching")
-    return sorted(backends.preference(work), key=lambda name: env is not None and name != "gurobi")
+    order = next((order for kind, order in classes.PREFERENCE.items() if kind in work), backends.NAMES)
+    return sorted(backends.available(order), key=lambda name: env is not None and name != "gurobi")
 
 
 def _handlers(callbacks: Mapping[str, Any], handlers: Handler | Iterable[Handler]) -> list[Handler]:

@@ -13,6 +13,7 @@ import numpy as np
 from .._data.arrays import Floats
 from .._data.rows import Rows
 from ..callbacks import Progress
+from ..errors import CallbackError
 from ..extend import TOLERANCE, Capabilities, Context, LinearProgram, Plan, Stop
 from ..extend._lp import LP_TOLERANCE, LpSettings
 from ..model import Model
@@ -254,7 +255,16 @@ class Attempt(Context):
         return True
 
     def offer(self, x: Floats) -> bool:
-        x = self.plan.rounded(np.asarray(x, dtype=float))
+        least, most = self.original.num_variables, self.plan.model.num_variables
+        try:
+            x = np.asarray(x, dtype=float)
+        except (TypeError, ValueError):
+            raise CallbackError(f"offer takes a vector of numbers, not {x!r:.60}") from None
+        if x.ndim != 1 or not least <= len(x) <= most:
+            raise CallbackError(
+                f"offer takes the model's {least} variables, or up to the plan's {most}, not shape {x.shape}"
+            )
+        x = self.plan.rounded(x)
         usable = np.isfinite(x[: self.original.num_variables]).all() and self.value(x) < self.incumbent
         return bool(usable and self.verified(x) and self.admits(x) and self.record(x))
 

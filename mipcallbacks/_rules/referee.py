@@ -7,7 +7,7 @@ import math
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -402,6 +402,9 @@ class Referee:
         def take(answer: Any, view: Node, model: Model, source: str) -> None:
             if answer is not None:
                 own = view is node
+                # An extension need not know the variables that others have added.
+                if not own and not (isinstance(answer, Sized) and len(answer) == model.num_variables):
+                    model = self.run.original
                 self.run.offer(
                     answer if own else self.run.from_user_units(intake.point(answer, model, source))
                 )

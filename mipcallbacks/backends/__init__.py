@@ -1,10 +1,10 @@
-"""The solvers: which there are, which are installed, and which to prefer. A vendor's package loads on use."""
+"""The solvers: which there are, and which are installed. A vendor's package loads on use."""
 
 from __future__ import annotations
 
 import importlib
 import importlib.util
-from collections.abc import Collection
+from collections.abc import Sequence
 
 from ..errors import BackendError, OptionError
 from ._base import Backend
@@ -15,16 +15,6 @@ __all__: list[str] = []
 _PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
 NAMES = tuple(_PACKAGES)
 
-#: Fastest first, for the first of these kinds of work that a solve has.
-_PREFERENCE = {
-    "branching": ("cplex", "scip", "gurobi"),
-    "mixed": ("cplex", "scip", "gurobi"),
-    "multiplicative": ("cplex", "gurobi", "scip"),
-    "lpcc": ("cplex", "gurobi", "scip"),
-    "misdp": ("cplex", "gurobi", "scip"),
-    "bilinear": ("gurobi", "scip", "cplex"),
-}
-
 
 def installed(name: str) -> bool:
     """Whether the backend's package can be found."""
@@ -34,9 +24,8 @@ def installed(name: str) -> bool:
         return False
 
 
-def preference(work: Collection[str]) -> list[str]:
-    """The installed backends, fastest first for these kinds of work."""
-    order = next((order for kind, order in _PREFERENCE.items() if kind in work), NAMES)
+def available(order: Sequence[str] = NAMES) -> list[str]:
+    """Those of these backends that are installed."""
     return [name for name in order if installed(name)] or ["scip"]
 
 

@@ -88,7 +88,7 @@ def _work(pipe: Connection, instance: Instance, blank: Record, environment: dict
 
 def _warm_up(backend: str) -> None:
     """A solver's first use in a process pays for loading it, which is not solving."""
-    for name in backends.preference(()) if backend == "auto" else [backend]:
+    for name in backends.available() if backend == "auto" else [backend]:
         try:
             solve(Model([1, 1], [[2, 3]], row_lb=4, integer=True), name, threads=1)
         except BackendError:

@@ -101,7 +101,8 @@ class Plan:
     ) -> Ints:
         """Append auxiliary variables. `lift` gives their values from those of the earlier variables.
 
-        Without a lift, a point found outside the tree still cuts off nodes but cannot go to the solver.
+        Without a lift, a point found outside the tree cannot go to the solver, and a user's extension
+        cannot judge it, so that it is refused.
         """
         added = self.model.add_variables(count, c, lb, ub, integer)
         if lift is not None:

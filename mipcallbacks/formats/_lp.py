@@ -14,7 +14,7 @@ from ..errors import FormatError
 from ..model import Model
 from ._draft import CONSTANT, Draft, Places, SosDraft, Terms, without_variable
 from ._lp_bounds import Bounds
-from ._lp_headings import RESERVED, SECTIONS
+from ._lp_keywords import RESERVED, SECTIONS
 from ._lp_names import writer_of
 from ._lp_scanner import COMPARISONS, Scanner, names_in
 from ._source import TOO_LARGE, Source, is_number, show

@@ -3,31 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from ._draft import Draft
+from ._lp_keywords import SECTIONS, SENSES
 from ._source import show
 
-if TYPE_CHECKING:
-    from ._draft import Draft
-
-SENSES = {
-    **dict.fromkeys(("minimize", "minimise", "minimum", "min"), "min"),
-    **dict.fromkeys(("maximize", "maximise", "maximum", "max"), "max"),
-}
-SECTIONS = {
-    **dict.fromkeys(("subject to", "such that", "subjectto", "st", "s.t.", "st.", "s.t"), "rows"),
-    **dict.fromkeys(("lazy constraints", "user cuts"), "more rows"),
-    **dict.fromkeys(("bounds", "bound"), "bounds"),
-    **dict.fromkeys(("binaries", "binary", "bin"), "binary"),
-    **dict.fromkeys(("generals", "general", "gen", "integers", "integer"), "integer"),
-    **dict.fromkeys(("semi-continuous", "semicontinuous", "semi continuous", "semis", "semi"), "semi"),
-    "sos": "sos",
-    "end": "end",
-    # Sections that are known, and refused.
-    **dict.fromkeys(("general constraints", "general constraint", "gencons", "g.c.", "scenario"), ""),
-    **dict.fromkeys(("pwlobj", "pwl", "nonlinear objective", "nonlinear constraints"), ""),
-}
-RESERVED = ("inf", "infinity", "nan")
 #: The sections that list variables.
 LISTS = ("binary", "integer", "semi")
 

@@ -11,7 +11,8 @@ import re
 
 from ..errors import FormatError
 from ._draft import Draft
-from ._lp_headings import FIRST_WORDS, RESERVED, Headings
+from ._lp_headings import FIRST_WORDS, Headings
+from ._lp_keywords import RESERVED
 from ._lp_names import OddNames, with_plain_signs
 from ._source import is_number, not_a_number, show
 

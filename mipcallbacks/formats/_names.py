@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 
-from ._lp_headings import RESERVED, SECTIONS, SENSES
+from ._lp_keywords import RESERVED, SECTIONS, SENSES
 from ._source import Source
 
 _NOTE = re.compile(r"\s*[\\*]@\s+rename\s+(\S+)\s+(\".*\")\s*", re.I)

@@ -15,7 +15,7 @@ from ..errors import FormatError, ModelError, OptionError
 from ..model import Model
 from . import _aux, _cbf, _lp, _lpcc, _mps, _sdpa
 from ._draft import Places
-from ._lp_headings import SENSES
+from ._lp_keywords import SENSES
 from ._source import MAX_BYTES, MAX_SIZE, PACKERS, Source, show
 
 PathLike = str | os.PathLike[str]

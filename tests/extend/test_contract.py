@@ -176,7 +176,6 @@ def test_plain_callbacks_see_only_the_users_model(solve):
     assert plain == {(8, 8, 8)} and extended == {(9, 9)}
 
 
-@pytest.mark.xfail(reason="a heuristic must still give all of the plan's variables")
 def test_its_heuristic_may_give_the_users_variables_alone(backend):
     """It cannot know the variables that others add."""
     other = made_of(prepare=lambda context: context.plan.add_variables(1, lambda x: 0))
@@ -299,7 +298,6 @@ def test_bad_answers(solve, methods, message):
         solve(MODEL, handlers=[made_of(**methods)])
 
 
-@pytest.mark.xfail(reason="offer does not check the shape yet")
 @pytest.mark.parametrize("point", [np.zeros(3), np.zeros(9), np.zeros((8, 1)), None, "best"])
 def test_a_bad_offer(point):
     with pytest.raises(mc.CallbackError, match="offer"):

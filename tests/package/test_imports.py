@@ -11,8 +11,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import mipcallbacks as mc
 
 ROOT = Path(mc.__file__).parent
@@ -76,7 +74,6 @@ def test_imports_point_down():
     assert shown(entry for entry in OURS if DEPTH[entry[0][1]] > DEPTH[entry[1][1]]) == []
 
 
-@pytest.mark.xfail(reason="formats: _draft, _names and _lp_headings")
 def test_no_circle():
     order = graphlib.TopologicalSorter()
     for module, source, _ in OURS:
@@ -115,7 +112,6 @@ def test_the_classes_import_public_names_only():
     assert shown(e for e in outside if any(part.startswith("_") for part in (*e[1], e[2]))) == []
 
 
-@pytest.mark.xfail(reason="the table of preferences in backends")
 def test_the_engine_names_no_class():
     """Neither in a name nor in a string, such as a test for ``"lpcc" in present``."""
     found = [

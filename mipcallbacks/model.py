@@ -56,7 +56,13 @@ class Model:
         Without names, variables answer to ``x0``, ``x1``, ...
     start
         A point to start from, NaN where unknown; ``solve(start=...)`` overrides it.
+    priorities
+        Branching priorities: an integer for each variable, or a mapping ``{variable: integer}`` that leaves
+        the others at 0. Higher goes first.
     """
+
+    # Defaults for pickles that are older than these fields.
+    priorities: Ints | None = None
 
     def __init__(
         self,
@@ -75,6 +81,7 @@ class Model:
         row_names: Sequence[str] | None = None,
         name: str = "",
         start: Any = None,
+        priorities: Any = None,
     ) -> None:
         self.c: Floats = arrays.vector(c, None, "c")
         n = len(self.c)
@@ -91,6 +98,7 @@ class Model:
         self.row_names = _names(row_names, self.A.shape[0], "row_names")
         self.name = name
         self.start: Floats | None = None if start is None else self._point(start, "start")
+        self.priorities = None if priorities is None else self._priorities(priorities)
         self.quadratic_objective: Quadratic | None = None
         self.quadratic_rows: list[QuadraticRow] = []
         self.products: Ints = np.zeros((0, 3), dtype=np.int64)
@@ -147,6 +155,8 @@ class Model:
         self.semicontinuous = np.append(self.semicontinuous, np.zeros(count, dtype=bool))
         if self.start is not None:
             self.start = np.append(self.start, np.full(count, np.nan))
+        if self.priorities is not None:
+            self.priorities = np.append(self.priorities, np.zeros(count, dtype=np.int64))
         self.A = arrays.widen(self.A, n + count)
         return np.arange(n, n + count)
 
@@ -339,6 +349,16 @@ class Model:
         if np.isinf(x).any():
             raise ModelError(f"{what}[{np.isinf(x).argmax()}] is infinite")
         return x
+
+    def _priorities(self, given: Any) -> Ints:
+        """A vector or a mapping ``{variable: priority}`` as a vector, 0 where none is given."""
+        ranks = np.nan_to_num(self._point(given, "priorities"))
+        if (wrong := (ranks != np.round(ranks)) | (np.abs(ranks) >= 2**31)).any():
+            j = int(wrong.argmax())
+            raise ModelError(
+                f"priorities must be 32-bit integers, but {self.variable_name(j)} has {ranks[j]}"
+            )
+        return ranks.astype(np.int64)
 
     def _linear(self, a: Any, what: str) -> Linear:
         if isinstance(a, Linear):

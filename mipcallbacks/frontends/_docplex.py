@@ -73,6 +73,8 @@ def convert(source: Any) -> Model:
         [f"changes to the {what}, made directly on its Cplex object" for what in changed],
         "Make them through docplex, or write get_cplex() as an LP file and pass the path",
     )
+    if ranks := {j: rank for j, rank, _ in _docplex_engine.branching_order(source) if rank}:
+        model.priorities = model._priorities(ranks)
     return _settings(source).attach(model)
 
 
@@ -107,7 +109,7 @@ def _terms(item: Any) -> Any:
 
 
 def _settings(source: Any) -> Settings:
-    cplex, limits = _docplex_engine.engine(source), {}
+    limits = {}
     for name in NAMES["cplex"]:
         with contextlib.suppress(AttributeError):  # This version of CPLEX lacks it.
             parameter = operator.attrgetter(name)(source.parameters)
@@ -117,8 +119,8 @@ def _settings(source: Any) -> Settings:
     steering += [f"the progress listener {type(item).__name__}" for item in source.iter_progress_listeners()]
     if source.number_of_mip_starts > 1:
         steering.append(f"all but the first of {source.number_of_mip_starts} MIP starts")
-    if cplex and _docplex_engine.has_priorities(cplex):
-        steering.append("branching priorities")
+    if any(direction for _, _, direction in _docplex_engine.branching_order(source)):
+        steering.append("branching directions")
     if source.get_annotations_by_scope():
         steering.append("Benders annotations")
     return Settings("docplex", "cplex", limits, steering)

@@ -49,14 +49,16 @@ def callbacks(source: Any) -> Iterator[tuple[str, str]]:
         )
 
 
-def has_priorities(cplex: Any) -> bool:
-    """Whether branching priorities are set."""
+def branching_order(source: Any) -> list[tuple[int, int, int]]:
+    """The position, priority and direction (0: none) of each variable that has been given them."""
+    if (cplex := engine(source)) is None:
+        return []
     from cplex.exceptions import CplexSolverError
 
     try:
-        return bool(cplex.order.get())
-    except CplexSolverError:  # That is how CPLEX says no.
-        return False
+        return list(cplex.order.get())
+    except CplexSolverError:  # That is how CPLEX says that there is none.
+        return []
 
 
 def counts(cplex: Any) -> dict[str, int]:

@@ -46,7 +46,6 @@ def _settings(source: Any) -> Settings:
     steering = [
         name
         for name, unset in (
-            ("BranchPriority", lambda values: not any(values)),
             ("VarHintVal", lambda values: min(values) >= GRB.UNDEFINED),
             ("Partition", lambda values: max(values) <= 0),
         )
@@ -103,6 +102,7 @@ def _converted(source: Any) -> Model:
         return lookup.expression(item, n, None, "the gurobipy model")
 
     sense, side = np.array(each("Sense", rows), dtype="U1"), np.array(each("RHS", rows), dtype=float)
+    ranks = each("BranchPriority", variables)
     model = of_variables(
         terms(source.getObjective()),
         each("VType", variables),
@@ -116,6 +116,7 @@ def _converted(source: Any) -> Model:
         row_names=each("ConstrName", rows),
         name=source.ModelName,
         start=_start(source),
+        priorities=ranks if any(ranks) else None,
     )
     for row in source.getQConstrs():
         found = terms(source.getQCRow(row))

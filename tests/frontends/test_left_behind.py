@@ -99,7 +99,8 @@ def test_hints_of_a_gurobipy_model(g):
     x = g.getVars()[0]
     x.BranchPriority, x.VarHintVal, x.Partition, g.NumStart = 3, 0, 1, 2
     text = warning_of(g)
-    assert all(name in text for name in ("BranchPriority", "VarHintVal", "Partition", "NumStart"))
+    assert all(name in text for name in ("VarHintVal", "Partition", "NumStart"))
+    assert "BranchPriority" not in text and as_model(g).priorities.tolist() == [3, 0]
 
 
 def test_starts_that_are_appended(g, backend, capfd):
@@ -127,9 +128,10 @@ def test_hints_of_a_docplex_model(d):
     d.register_callback(Spectator)
     for value in (1, 2):
         d.add_mip_start(d.new_solution({d.get_var_by_index(0): value}))
-    d.get_cplex().order.set([(0, 5, 0)])
+    d.get_cplex().order.set([(0, 5, 1)])
     text = warning_of(d)
-    assert all(name in text for name in ("Spectator", "2 MIP starts", "priorities"))
+    assert all(name in text for name in ("Spectator", "2 MIP starts", "directions"))
+    assert as_model(d).priorities.tolist() == [5, 0]
 
 
 @pytest.mark.parametrize("kind", ["LazyConstraint", "UserCut", "Branch", "Incumbent"])

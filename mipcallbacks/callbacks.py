@@ -7,13 +7,14 @@ written against this contract too.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ._data import lookup
 from ._data.arrays import Floats
 from ._data.rows import Rows
+from .errors import CallbackError
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -79,6 +80,7 @@ class Node:
     x: Floats
     ray: Floats | None = None
     _names: Sequence[str] | None = None
+    _receiver: Callable[[Any], None] | None = None
 
     @property
     def lb(self) -> Floats:
@@ -115,6 +117,16 @@ class Node:
         """The `Child.data` that made this node, or None if the solver made it."""
         raise NotImplementedError
 
+    def offer(self, x: Any) -> None:
+        """Propose a whole point: a vector, or a mapping ``{variable: value}``.
+
+        Once the callback has returned, the point is checked like any candidate, by `Handler.lazy` too. It
+        becomes the incumbent if it passes and is better.
+        """
+        if self._receiver is None:
+            raise CallbackError("node.offer can be called only during the node's callback")
+        self._receiver(x)
+
     def __getitem__(self, key: Any) -> Any:
         """Values by position, name, boolean mask or the user's variables: single, list, dict or matrix."""
         return lookup.values(self.x, key, self._names)
@@ -142,7 +154,10 @@ class Handler:
         return None
 
     def user_cuts(self, node: Node) -> Cuts:
-        """Called at relaxation points. The cuts must not remove feasible points; they may be ignored."""
+        """Called at relaxation points. The cuts must not remove feasible points; they may be ignored.
+
+        In a solve with a `lazy` callback they may be lazy rows too, and hold for good unless they are local.
+        """
         return None
 
     def branch(self, node: Node) -> Sequence[Child] | None:

@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 
 from .. import backends
+from .._data import arrays
+from .._data.arrays import Floats
 from .._engine import driver
 from .._engine.log import Log
 from .._parallel.subtrees import spread
+from .._process.warning import warn
 from .._rules.job import Job
 from ..callbacks import Child, Cuts, Handler, Node, Progress
 from ..errors import OptionError
@@ -52,6 +55,7 @@ def solve(
     tree: str = "auto",
     env: Any = None,
     executor: Any = None,
+    priorities: Any = None,
 ) -> Result:
     """Solve a model to global optimality.
 
@@ -94,6 +98,9 @@ def solve(
     executor
         A `concurrent.futures` executor or a Dask client. The model is split into disjoint subtrees, which
         its workers solve with copies of the callbacks.
+    priorities
+        A vector or a mapping ``{variable: number}``, 0 where none is given; by default the model's own. The
+        search branches on a fractional integer variable of the highest priority.
 
     Raises
     ------
@@ -121,6 +128,7 @@ def solve(
     extensions = [handler for handler in users if isinstance(handler, Extension)]
     plain = [watch.around(handler) for handler in users if not isinstance(handler, Extension)]
     job = Job(model, classes.for_model, plain, extensions, _start(model, start))
+    job.priorities = _priorities(model, priorities)
     if verbose:
         job.handlers = [*job.handlers, Log()]
     names = _backends(backend, job, env)
@@ -131,15 +139,15 @@ def solve(
     limits = {"time_limit": time_limit, "node_limit": node_limit, "gap": None if gap is _GAP else gap}
     passed = [name for name, value in limits.items() if value is not None]
 
-    def warn(name: str) -> bool:
+    def name_unused(name: str) -> bool:
         used = settings.env if name == "gurobi" else None
         return left_behind is not None and left_behind.warn(passed, settings.params, used)
 
-    warned = warn(names[0])
+    warned = name_unused(names[0])
     with watch:
         result = driver.solve(job, names, settings, splitter)
     if not warned and result.backend != names[0]:
-        warn(result.backend)
+        name_unused(result.backend)
     if verbose:
         print(result)
     return result
@@ -176,6 +184,21 @@ def _handlers(callbacks: Mapping[str, Any], handlers: Handler | Iterable[Handler
         if not isinstance(handler, Handler):
             raise OptionError(f"handlers must be instances of subclasses of Handler, not {handler!r:.60}")
     return [plain, *listed] if vars(plain) else listed
+
+
+def _priorities(model: Model, given: Any) -> Floats | None:
+    given = model.priorities if given is None else given
+    if given is None:
+        return None
+    if isinstance(given, Mapping):
+        priorities = np.zeros(model.num_variables)
+        chosen = model._positions(list(given), "priorities")
+        priorities[chosen] = arrays.vector(list(given.values()), None, "priorities")
+    else:
+        priorities = arrays.vector(given, model.num_variables, "priorities")
+    if priorities.any() and not priorities[model.integer].any():
+        warn("priorities will have no effect: only continuous variables have one")
+    return priorities if priorities[model.integer].any() else None
 
 
 def _start(model: Model, start: Any) -> Any:

@@ -7,11 +7,13 @@ import math
 
 import numpy as np
 
+from .._data.arrays import Floats
+from .._process.warning import warn
 from .._rules import big_m
 from .._rules.job import Classes
 from .._rules.referee import Referee
 from ..backends._base import Backend
-from ..extend import Outcome
+from ..extend import Outcome, Plan
 from ..model import Model
 from ..result import Status
 
@@ -57,6 +59,20 @@ def prepare(referee: Referee, backend: Backend, classes: Classes) -> Outcome | N
     if run.bound >= run.cutoff:
         return Outcome(Status.OPTIMAL, run.bound)
     run.remaining()
+    if job.priorities is not None:
+        _prioritise(plan, job.priorities)
+    return None
+
+
+def _prioritise(plan: Plan, priorities: Floats) -> None:
+    """Rank the variables by the user's priorities, and where those are equal by the classes' own."""
+    if plan.search is not None:
+        return warn("priorities will have no effect: this model's method has a branching rule of its own")
+    keys, own = np.zeros((plan.model.num_variables, 2)), plan.tuning.priorities
+    keys[: len(priorities), 0] = priorities
+    if own is not None:
+        keys[: len(own), 1] = own
+    plan.tuning.priorities = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     return None
 
 

@@ -83,6 +83,7 @@ class _Order:
     model: Model
     handlers: list[Handler]
     start: Floats | None
+    priorities: Floats | None
     classes: Callable[[Model, Options, bool], Classes]
     extensions: Sequence[Extension]
     subtree: Subtree
@@ -131,6 +132,7 @@ def _solve_all(
                     model=job.model,
                     handlers=steering,
                     start=job.start if job.best is None else job.best,  # and so the worker's cutoff
+                    priorities=job.priorities,
                     classes=job.classes,
                     extensions=job.extensions,
                     subtree=subtree,
@@ -239,6 +241,7 @@ def _solve_one(order: _Order) -> tuple[Result, Contents]:
     # An extension keeps the state of one search, so each gets its own.
     extensions = list(map(copy.copy, order.extensions))
     job = Job(order.model, order.classes, handlers, extensions, order.start, order.subtree, pool=common.pool)
+    job.priorities = order.priorities
     common.join(job, order.marker)
     if not common.home:
         common.pool.merge(order.cuts)

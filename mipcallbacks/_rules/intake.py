@@ -169,11 +169,11 @@ def _bounds(given: Any, model: Model, source: str) -> dict[int, float]:
 
 
 def point(returned: Any, model: Model, source: str) -> Floats:
-    """A heuristic's point."""
+    """A proposed point. `source` says who gave it, with the verb."""
     try:
         x = model._point(returned, "the point")
         if np.isnan(x).any():
             raise ModelError(f"{model.variable_name(int(np.isnan(x).argmax()))} is NaN or missing")
     except ModelError as error:
-        raise CallbackError(f"{source} returned a bad point: {error}") from None
+        raise CallbackError(f"{source} a bad point: {error}") from None
     return x

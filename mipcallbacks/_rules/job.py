@@ -56,6 +56,8 @@ class Job:
         Gives the classes for a model. Its last argument says that an extension may add any constraint.
     handlers, extensions
         The user's.
+    priorities
+        For branching, one for each variable, higher first.
     deadline
         When the solve that this job is a part of must end.
     subtree
@@ -75,6 +77,7 @@ class Job:
     history: list[Progress] = field(default_factory=list)
     best: Floats | None = None
     nodes: int = 0
+    priorities: Floats | None = None
 
     @property
     def steered(self) -> bool:

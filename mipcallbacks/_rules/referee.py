@@ -27,6 +27,7 @@ from .extensions import Extensions
 from .intake import Branch
 from .lazy_pool import sides_of
 from .nodes import LEEWAY, ROUNDING, ExtensionNode, Owned, Point, UserNode, frozen, whole_box
+from .offers import Offers
 from .pool import violated
 
 T = TypeVar("T")
@@ -97,6 +98,7 @@ class Referee:
         self._posted: Floats | None = None
         self._posted_value = math.inf
         self.big_m = BigMCuts(run)
+        self.offers = Offers(run)
 
     @property
     def integer(self) -> Bools:
@@ -144,6 +146,8 @@ class Referee:
         elif not trusted:
             view = ExtensionNode(node)
         model = run.original if group is self.users else run.plan.model
+        view._receiver = self.offers.from_user if group is self.users else self.offers.from_plan
+        taken = None
         try:
             with _UNLOCKED if trusted else self.pool.lock:
                 for handler in handlers:
@@ -151,11 +155,13 @@ class Referee:
                         run.remaining()
                     taken = take(getattr(handler, event)(view), view, model, f"the {event} callback")
                     if taken is not None:
-                        return taken
+                        break
         finally:
+            view._receiver = None
             if isinstance(view, ExtensionNode):
                 view._expired = True
-        return None
+        self.offers.settle()
+        return taken
 
     def _progress(self, info: Progress) -> bool:
         """Whether a `progress` callback asks for a stop. None starts after the time limit."""
@@ -213,6 +219,15 @@ class Referee:
 
     def judge(self, node: Point) -> Verdict:
         """Accept the integer point, cut it off, or refuse it without cuts. Rounds ``node.x``."""
+        self.offers.held = True  # the point itself may be among them
+        try:
+            verdict = self._verdict(node)
+        finally:
+            self.offers.held = False
+        self.offers.settle()
+        return verdict
+
+    def _verdict(self, node: Point) -> Verdict:
         self.big_m.check(accepted=False)
         x = node.x = frozen(self.run.plan.rounded(node.x))
         if self._posted is not None and np.abs(x - self._posted).max(initial=0) <= 1e-12:
@@ -375,7 +390,7 @@ class Referee:
         def take(answer: Any, view: Node, model: Model, source: str) -> None:
             kind = "lazy" if event == "lazy" else "user"
             for rows in intake.batches(answer, model, source, kind, trusted=view is node):
-                if user and event == "lazy":
+                if user and (event == "lazy" or (not rows.local and self.users_want("lazy"))):
                     self._remember(rows, node, view)
                 rows = rows.in_units(self.run.units) if user else rows
                 mask = violated(rows, node.x, self.integer, relative)
@@ -401,10 +416,9 @@ class Referee:
 
         def take(answer: Any, view: Node, model: Model, source: str) -> None:
             if answer is not None:
-                own = view is node
-                self.run.offer(
-                    answer if own else self.run.from_user_units(intake.point(answer, model, source))
-                )
+                if view is not node:
+                    answer = self.run.from_user_units(intake.point(answer, model, f"{source} returned"))
+                self.run.offer(answer)
 
         for group in reversed(self._groups):
             self._asked("heuristic", node, group, take)

@@ -161,6 +161,7 @@ class _Search:
         if self.integral(point) and (not self.logic.needed or self.logic.feasible(point)):
             return RESULT.FEASIBLE
         children = self.referee.branch(point)
+        self.post()
         return RESULT.FEASIBLE if children is None else self.make(point, children)
 
     def enforce(self) -> Any:
@@ -257,6 +258,8 @@ class _Clock(pyscipopt.Eventhdlr):
         search = self.search
         if search.referee.due():
             search.referee.guard(search.poll)
+        if search.referee.has_new_incumbent and event.getType() & SCIP_EVENTTYPE.NODESOLVED:
+            search.referee.guard(search.post)  # it may have come up while SCIP was checking a point
         search.stop_if_halted()
 
 

@@ -11,8 +11,13 @@ from ..options import Options
 
 def present(model: Model) -> frozenset[str]:
     """The classes that the model's constraints belong to."""
+    products = bool(model.quadratic_objective)
+    if model.follower is not None and (products or model.follower.quadratic):
+        from ..bilevel._prepare import has_products
+
+        products = has_products(model)
     # Convex quadratic rows are part of a multiplicative program.
-    quadratic = (model.quadratic_objective or model.quadratic_rows) and not model.factors
+    quadratic = (products or model.quadratic_rows) and not model.factors
     rank_one = any(block.rank_one for block in model.psd_blocks) and not model.factors
     found = {
         "misdp": model.psd_blocks or model.cones,
@@ -27,7 +32,7 @@ def for_model(model: Model, options: Options, extended: bool) -> Classes:
     """The classes for one solve. They are imported here, before the clock runs, and not for a plain MILP."""
     if not (present(model) or extended):
         return Classes()
-    from ..bilevel._conditions import OptimalityConditions
+    from ..bilevel._prepare import Bilevel, Points
     from ..bilinear._prepare import Bilinear
     from ..lpcc import Options as LpccOptions
     from ..lpcc._prepare import Complementarity
@@ -35,14 +40,16 @@ def for_model(model: Model, options: Options, extended: bool) -> Classes:
     from ..multiplicative._convex import ConvexRows
     from ..multiplicative._prepare import Multiplicative
 
-    reformulations = []
-    if model.follower is not None:
-        import scipy.optimize  # noqa: F401
-
-        reformulations.append(OptimalityConditions(options.variant(LpccOptions).primal_dual))
     # One may leave work for later ones: a follower becomes complementarities, a factor a quadratic row.
     methods = [Multiplicative(), Bilinear(), Semidefinite(), ConvexRows(), Complementarity()]
-    return Classes(present(model), reformulations, methods)
+    if model.follower is None:
+        return Classes(present(model), (), methods)
+    import scipy.optimize
+    import scipy.sparse.csgraph  # noqa: F401
+
+    bilevel = Bilevel(options.variant(LpccOptions).primal_dual)
+    methods = [Points(bilevel, later=False), *methods, Points(bilevel, later=True)]
+    return Classes(present(model), [bilevel], methods)
 
 
 def packages() -> dict[str, ModuleType]:

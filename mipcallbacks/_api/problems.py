@@ -139,7 +139,7 @@ def solve_bilevel(
     Q: Any = None,
     **options: Any,
 ) -> BilevelResult:
-    """Solve an optimistic bilevel program with a continuous LP or convex QP follower.
+    """Solve an optimistic bilevel program whose follower solves an LP, a MILP or a convex QP.
 
     Parameters
     ----------
@@ -155,7 +155,8 @@ def solve_bilevel(
     Raises
     ------
     UnsupportedError
-        If the follower has an integer variable or a nonconvex objective.
+        If the follower's objective is not convex, or not linear although it has integer variables; or if
+        such a follower has a continuous variable of the leader in its rows.
     """
     source, model = model, as_model(model)
     if variables is not None:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import UnsupportedError
-from ..extend import Context, Extension, Floats, Plan, Rows, definite
+from ..extend import Context, Floats, Ints, Rows, definite
 from ..extend.checks import widen
 from ..model import Model
 from ..result import Result
@@ -32,7 +32,7 @@ class BilevelResult(Result):
         The follower's objective. Its optimality has been checked by solving its problem again.
     duals, bound_duals
         For each row and each variable of the follower, the rate at which its optimal value changes with
-        the active limit.
+        the active limit. None if the follower has integer variables.
     """
 
     leader: Floats | None = None
@@ -46,20 +46,27 @@ class BilevelResult(Result):
         """`result` with the players' parts of its point."""
         if isinstance(result, cls):
             return result
-        plain = {field.name: vars(result)[field.name] for field in fields(Result)}
+        plain = {field.name: getattr(result, field.name) for field in fields(Result) if field.name != "duals"}
         x, follower = result.x, model.follower
         if x is None or follower is None:
             return cls(**plain)
-        conditions, own = Conditions(model), follower.variables
-        duals = conditions.unscaled(conditions.multipliers(x))
+        own, duals = follower.variables, None
+        if not is_discrete(model):
+            conditions = Conditions(model)
+            duals = conditions.unscaled(conditions.multipliers(x))
         return cls(
             **plain,
             leader=np.delete(x, own),
             follower=x[own],
             follower_objective=float(follower.c @ x[own]) + (follower.quadratic or (lambda _: 0.0))(x),
-            duals=duals[: len(follower.rows)],
-            bound_duals=duals[len(follower.rows) :],
+            duals=None if duals is None else duals[: len(follower.rows)],
+            bound_duals=None if duals is None else duals[len(follower.rows) :],
         )
+
+
+def is_discrete(model: Model) -> bool:
+    """Whether the model has a follower with an integer variable."""
+    return model.follower is not None and bool(model.integer[model.follower.variables].any())
 
 
 class Conditions:
@@ -73,12 +80,6 @@ class Conditions:
         follower, n = model.follower, model.num_variables
         assert follower is not None
         self.own = own = follower.variables
-        discrete = own[(model.integer | model.semicontinuous)[own]]
-        if len(discrete):
-            raise UnsupportedError(
-                f"the follower's variable {model.variable_name(discrete[0])} is integer or semi-continuous; "
-                "optimality conditions describe only a continuous follower"
-            )
         H = sp.csr_array((len(own), n))
         if follower.quadratic is not None:
             H = sp.csr_array(2 * follower.quadratic.matrix(n)[own])
@@ -158,22 +159,10 @@ def _nearest_combination(rows: sp.csr_array, target: Floats) -> Floats:
     return np.full(count, np.nan) if found is None else np.maximum(found[:count], 0.0)
 
 
-class OptimalityConditions(Extension):
-    """With `primal_dual`, weak duality gives one more row."""
-
-    def __init__(self, primal_dual: bool) -> None:
-        self.primal_dual = primal_dual
-
-    def prepare(self, context: Context) -> None:
-        _state(context, context.plan, self.primal_dual)
-
-
-def _state(context: Context, plan: Plan, primal_dual: bool) -> None:
-    """Add the follower's multipliers and slacks, stationarity, and one pair for each inequality."""
-    model, conditions = plan.model, Conditions(context.original)
+def state_conditions(context: Context, conditions: Conditions) -> Ints:
+    """Add multipliers, slacks, stationarity, and one pair for each inequality. Returns the multipliers."""
+    plan, model = context.plan, context.plan.model
     G, h, own, equal = conditions.G, conditions.h, conditions.own, conditions.equal
-    model.follower = None
-    context.plan.finish.append(BilevelResult.of)
 
     # Under a lower bound of zero, a variable is its own slack.
     first = G.indptr[:-1]
@@ -193,13 +182,7 @@ def _state(context: Context, plan: Plan, primal_dual: bool) -> None:
     if len(own):
         gradient = widen(conditions.H, n - len(padded) - len(h))
         model.add_rows(widen(sp.hstack([-gradient, G[:, own].T], "csr"), n), conditions.cost, conditions.cost)
-
-    if context.options.method in ("auto", "callbacks") and primal_dual:
-        coefficients = conditions.duality_row(model.lb, model.ub)
-        if coefficients is not None:
-            plan.add_rows(
-                Rows.gather(np.append(own, u), np.append(conditions.cost, coefficients)[None], ub=0)
-            )
+    return u
 
 
 def _drop_restated_rows(model: Model, original: Model) -> None:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterator
 
+import numpy as np
+import scipy.sparse as sp
+
 from .._data.arrays import Ints
 from ..model import Model
 from ..parts import Follower
@@ -11,7 +14,7 @@ from ._draft import Places
 from ._source import Source, is_number, show, spell
 
 _ROWS = ("CONSTR", "CONSTRS", "CONSTS")
-_KEYS = {key: key for key in ("N", "M", "LC", "LR", "LO", "OS")} | {
+_KEYS = {key: key for key in ("N", "M", "LC", "LR", "LO", "OS", "IC", "IB")} | {
     "@NUMVARS": "N",
     "@OBJSENSE": "OS",
     **{f"@NUM{rows}": "M" for rows in _ROWS},
@@ -27,11 +30,9 @@ def is_for_lp(source: Source) -> bool:
     return any(text.upper().split()[:1] == ["@LP"] for text in source.lines)
 
 
-def read(source: Source, model: Model, places: Places) -> None:
-    """Set the follower of `model`."""
-    variables, rows = (
-        {name: k for k, name in enumerate(names or ())} for names in (model.names, model.row_names)
-    )
+def read(source: Source, model: Model, places: Places) -> Model:
+    """The bilevel program: `model` with its follower set, or the game in which `model` is the follower."""
+    variables, rows = _index(model.names), _index(model.row_names)
     found, named = _entries(source, variables.keys() | rows.keys())
     if not any(found.values()):
         raise source.error("this holds no follower; to ignore the file, use aux=False or --no-aux", 1)
@@ -42,7 +43,7 @@ def read(source: Source, model: Model, places: Places) -> None:
         count, given = source.integer(word, line, key), len(found[listed])
         if given != count:
             raise source.error(f"{key} is {count}, but the file has {given} entries of {listed}", line)
-    for key in ("N", "M", "OS"):
+    for key in ("N", "M", "OS", "IB"):
         if len(found[key]) > 1:
             raise source.error(f"{key} is given twice", found[key][1][1])
     if not found["OS"] and not named:
@@ -51,10 +52,68 @@ def read(source: Source, model: Model, places: Places) -> None:
     sense = _SENSES.get(word.lower()) or source.number(word, line)
     if sense not in (1, -1):
         raise source.error(f"OS must be 1 to minimise or -1 to maximise, not {show(word)}", line)
+    if found["IC"] or found["IB"]:
+        model = _game(source, model, found)
+        places = Places(np.arange(model.num_variables), np.arange(model.num_rows))
+        variables, rows = _index(model.names), _index(model.row_names)
     columns = _positions(source, found["LC"], variables, places.variables, named, "variable")
     owned = _positions(source, found["LR"], rows, places.rows, named, "row")
     costs = [source.number(word, line) for word, line in found["LO"]]
     model.set_follower(columns, owned, costs, "min" if sense == 1 else "max")
+    return model
+
+
+def _index(names: list[str] | None) -> dict[str, int]:
+    return {name: k for k, name in enumerate(names or ())}
+
+
+def _game(source: Source, inner: Model, found: dict[str, list[tuple[str, int]]]) -> Model:
+    """The leader removes variables of `inner` within a budget, and opposes its objective.
+
+    The leader's binaries and the budget come first, and the rows ``y + u x <= u`` last.
+    """
+    n, line = inner.num_variables, (found["IC"] or found["IB"])[0][1]
+    if not found["IB"]:
+        raise source.truncated("the interdiction budget, IB")
+    if len(found["IC"]) != n:
+        raise source.error(
+            f"the model has {n} variables, but the file has {len(found['IC'])} entries of IC", line
+        )
+    if features := inner._features():
+        raise source.error(
+            f"an interdiction game needs a linear model, but this has {', '.join(features)}", line
+        )
+    if np.isinf(inner.ub).any():
+        name = inner.variable_name(int(np.isinf(inner.ub).argmax()))
+        raise source.error(f"{show(name)} needs an upper bound to be interdicted", line)
+    prices, budget = [source.number(*entry) for entry in found["IC"]], source.number(*found["IB"][0])
+    if not np.isfinite(prices).all():
+        raise source.error("every IC must be finite", line)
+    names, row_names = [inner.variable_name(j) for j in range(n)], inner.row_names
+    if row_names is not None:
+        budget_name, *links = _unused(["budget", *(f"link_{name}" for name in names)], row_names)
+        row_names = [budget_name, *row_names, *links]
+    unit = sp.identity(n, format="csr")
+    return Model(
+        np.append(np.zeros(n), -inner.c),
+        sp.bmat([[sp.csr_array([prices]), None], [None, inner.A], [unit.multiply(inner.ub), unit]]),
+        np.concatenate([[-np.inf], inner.row_lb, np.full(n, -np.inf)]),
+        np.concatenate([[budget], inner.row_ub, inner.ub]),
+        np.append(np.zeros(n), inner.lb),
+        np.append(np.ones(n), inner.ub),
+        np.append(np.ones(n, dtype=bool), inner.integer),
+        inner.sense,
+        offset=0.0 - inner.offset,
+        names=_unused([f"interdict_{name}" for name in names], names) + names,
+        row_names=row_names,
+        name=inner.name,
+    )
+
+
+def _unused(wanted: list[str], taken: list[str]) -> list[str]:
+    while not set(taken).isdisjoint(wanted):
+        wanted = [f"{name}_" for name in wanted]
+    return wanted
 
 
 def _entries(source: Source, names: Container[str]) -> tuple[dict[str, list[tuple[str, int]]], bool]:
@@ -75,7 +134,9 @@ def _entries(source: Source, names: Container[str]) -> tuple[dict[str, list[tupl
                 raise source.truncated(f"the value of {key}")
             found[_KEYS[key]].append(value)
         else:
-            raise source.error(f"{show(word)} is not supported; the keys are N, M, LC, LR, LO and OS", line)
+            raise source.error(
+                f"{show(word)} is not supported; the keys are N, M, LC, LR, LO, OS, IC and IB", line
+            )
     return found, named
 
 

@@ -94,7 +94,7 @@ def _read(
         raise source.error(str(error)) from None
     companion = find_aux(path) if aux is None or aux is True else aux
     if companion:
-        _aux.read(Source(checked(companion), max_bytes, max_size), model, places)
+        model = _aux.read(Source(checked(companion), max_bytes, max_size), model, places)
     elif aux is True:
         raise source.error(f"there is no {stem}.aux beside this file")
     elif aux is None and (other := _beside(path, (".aux",))):

@@ -125,7 +125,7 @@ def test_an_aux_file_gives_the_follower(tmp_path):
 @pytest.mark.parametrize(
     "integer, follower, error, reason",
     [
-        (True, {"variables": [1], "c": [1]}, mc.UnsupportedError, "x1 is integer"),
+        (True, {"variables": [1], "Q": {(1, 1): 1}}, mc.UnsupportedError, "x1 is integer"),
         (False, {"variables": [1], "Q": {(1, 1): -1}}, mc.UnsupportedError, "not convex"),
         (False, {"variables": [0, 1], "Q": {(0, 1): 1}}, mc.UnsupportedError, "not convex"),
         (False, {"variables": [1], "Q": {(1, 1): 1}, "sense": "max"}, mc.UnsupportedError, "not concave"),

@@ -57,7 +57,11 @@ class Case:
 
 def make(seed):
     """The case of a seed; consecutive seeds go through all kinds."""
-    return _Maker(np.random.default_rng(seed), KINDS[seed % len(KINDS)]).case
+    turn, kind = seed // len(KINDS), KINDS[seed % len(KINDS)]
+    maker = _Maker(np.random.default_rng(seed), kind)
+    if maker.case.follower and maker.integers and turn % 2:
+        maker.give_the_follower_integers()
+    return maker.case
 
 
 class _Maker:
@@ -163,6 +167,21 @@ class _Maker:
         rows = list(range(len(case.rows), len(case.rows) + len(added)))
         case.rows += added
         case.follower = own.tolist(), rows, self.rng.integers(-3, 4, len(own)) * 1.0
+
+    def give_the_follower_integers(self):
+        """It keeps its continuous variables half of the time, and its rows lose those of the leader."""
+        case, k = self.case, self.integers
+        own, rows, _ = case.follower
+        whole = list(range(k))[-self.rng.integers(1, 3) :]
+        own = whole + own * self._chance(0.5)
+        case.lb[whole], case.ub[whole] = self.low[whole], self.high[whole]
+        kept = np.isin(np.arange(self.n), [*range(k), *own])
+        for r in rows:
+            a, lb, ub = case.rows[r]
+            dropped = a[~kept] @ self.point[~kept]
+            case.rows[r] = a * kept, lb - dropped, ub - dropped
+        case.follower = own, rows, self.rng.integers(-3, 4, len(own)) * 1.0
+        case.kind = "integer follower" if case.kind == "bilevel" else case.kind
 
     def _misdp(self):
         rng, k = self.rng, self.integers

@@ -52,8 +52,26 @@ def _disjunctions(case, unit):
         yield [[(unit[j], 0, 0)], [(unit[j], case.lb[j], INF)]]
     for j, below, above in case.gaps:
         yield [[(unit[j], -INF, below)], [(unit[j], above, INF)]]
-    if case.follower:
+    if case.follower and not _has_integer_follower(case):
         yield list(_optimal_faces(case, unit))
+
+
+def _has_integer_follower(case):
+    return case.follower and min(case.follower[0]) < len(case.box)
+
+
+def _follower_value(case, point, unit, far):
+    """The least cost of an integer follower within a box, given the leader's part of `point`."""
+    own, rows, costs = case.follower
+    k, c, best = len(point), costs @ unit[own], INF
+    limits = [case.rows[r] for r in rows]
+    for j in range(k, case.size):
+        limits.append((unit[j], max(case.lb[j], -far), min(case.ub[j], far)) if j in own else (unit[j], 0, 0))
+    for choice in map(
+        np.array, itertools.product(*(case.box[j] if j in own else [point[j]] for j in range(k)))
+    ):
+        best = min(best, c[:k] @ choice + (_vertices(*_system(limits, choice)) @ c[k:]).min(initial=INF))
+    return best
 
 
 def _optimal_faces(case, unit):
@@ -79,6 +97,10 @@ def _optimal_faces(case, unit):
 
 def _rows_at(case, point, unit):
     """The constraints that are linear once the integer variables are fixed."""
+    if _has_integer_follower(case):
+        near, further = (_follower_value(case, point, unit, far) for far in (FAR, 2 * FAR))
+        attained = near < INF and further > near - 1e-2
+        yield (case.follower[2] @ unit[case.follower[0]], -INF, near) if attained else (0 * unit[0], 1, INF)
     for binary, value, row in case.indicators:
         if point[binary] == value:
             yield row

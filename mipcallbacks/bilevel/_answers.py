@@ -1,0 +1,126 @@
+"""The follower's answers to the leader's choices, and the feasible points that they give."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..callbacks import Node
+from ..extend import Context, Extension, Floats, Rows
+from ._follower import LinearFollower
+from ._subproblem import Subproblem, Unbounded
+
+#: The most numbers in the cache of answers.
+_REMEMBERED = 20_000_000
+#: A heuristic that finds nothing waits this many times as long before its next try.
+_PATIENCE = 1.3
+
+
+class Answers:
+    """Solves the follower's problem once for each value of the leader's variables in it."""
+
+    def __init__(self, context: Context, follower: LinearFollower) -> None:
+        self.context, self.follower = context, follower
+        self.deciding = np.union1d(follower.linking, follower.pricing)
+        single, shared = np.flatnonzero(follower.single), np.flatnonzero(~follower.single)
+        self._bounds = follower.B[single], follower.C[single], follower.h[single]
+        C = follower.C[shared]
+        self._inputs = np.unique(C.indices)
+        rows = Rows.of(sp.hstack([follower.B[shared], C[:, self._inputs]]), follower.h[shared])
+        self.problem = Subproblem(
+            context, rows, np.append(follower.integer, np.zeros(len(self._inputs), bool))
+        )
+        model = context.original
+        self._both = Subproblem(context, Rows.of(model.A, model.row_lb, model.row_ub), model.integer)
+        self._c, self._offset = context.plan.model.c[: model.num_variables].copy(), context.plan.model.offset
+        self._terms = context.plan.model.quadratic_objective
+        self._ties_matter = follower.coupled or not follower.opposition(context.plan.model)
+        self._known: dict[bytes, Floats | None] = {}
+        self._offered: set[bytes] = set()
+
+    def _key(self, x: Floats) -> bytes:
+        return (x[self.deciding] + 0.0).tobytes()
+
+    def to(self, x: Floats) -> Floats | None:
+        """An optimal y for the leader's choice in `x`; None if the follower is infeasible or unbounded."""
+        key = self._key(x)
+        if key not in self._known:
+            if len(self._known) * len(x) > _REMEMBERED:
+                self._known.clear()
+                self._offered.clear()
+            self.context.counts["follower solves"] += 1
+            self._known[key] = self._solve(x[: len(self._c)])
+        return self._known[key]
+
+    def _solve(self, x: Floats) -> Floats | None:
+        follower, (B, C, h) = self.follower, self._bounds
+        lb, ub = (side.copy() for side in follower.optimal_box)
+        if len(h):
+            limits, lower = (h - C @ x) / B.data, B.data > 0
+            np.maximum.at(lb, B.indices[lower], limits[lower])
+            np.minimum.at(ub, B.indices[~lower], limits[~lower])
+            lb, ub = follower.inward(lb, ub)
+            ub = np.where(lb - ub < 1e-9, np.maximum(lb, ub), ub)
+        given = x[self._inputs]
+        try:
+            y = self.problem.solve(
+                np.append(follower.costs(x), 0 * given), np.append(lb, given), np.append(ub, given)
+            )
+        except Unbounded:
+            return None
+        return None if y is None else y[: len(lb)]
+
+    def completed(self, x: Floats) -> Floats:
+        """`x` with the follower's answer, if there is one."""
+        x, y = x.copy(), self.to(x)
+        if y is not None:
+            x[self.follower.own] = y
+        return x
+
+    def offer(self, x: Floats) -> bool:
+        """Offer the leader's best point with its choice in `x`, once. True if that is the new incumbent."""
+        context, follower, key = self.context, self.follower, self._key(x)
+        if key in self._offered or (y := self.to(x)) is None:
+            return False
+        self._offered.add(key)
+        model, x = context.original, self.completed(x[: len(self._c)])
+        improved = False
+        if self._ties_matter:
+            lb, ub = model.lb.copy(), model.ub.copy()
+            lb[follower.own], ub[follower.own] = follower.optimal_box
+            lb[model.integer], ub[model.integer] = np.ceil(lb[model.integer]), np.floor(ub[model.integer])
+            lb[self.deciding] = ub[self.deciding] = x[self.deciding]
+            c, cutoff, costs = self._c, context.cutoff - self._offset, follower.costs(x)
+            if self._terms is not None:
+                c, cutoff = c + 2 * (self._terms.matrix(len(x)) @ x), math.inf
+            optimal = Rows.gather(follower.own, costs[None], ub=float(costs @ y))
+            with contextlib.suppress(Unbounded):  # the search will tell
+                best = self._both.solve(c, lb, ub, cutoff=cutoff, extra=optimal, exact=False)
+                improved = best is not None and context.offer(best)
+        return context.offer(x) or improved
+
+    def offer_first(self) -> None:
+        """Answer the choice that the leader would make if the follower did as told."""
+        model = self.context.original
+        for c in (self._c, 0 * self._c):
+            with contextlib.suppress(Unbounded):
+                x = self._both.solve(c, model.lb, model.ub, exact=False)
+                if x is not None and self.offer(self.context.plan.rounded(x)):
+                    return
+
+
+class Rounding(Extension):
+    """Rounds the leader's part of a relaxation's point and lets the follower answer; less often as that fails."""
+
+    def __init__(self, answers: Answers) -> None:
+        self.answers, self._wait, self._next = answers, 1.0, 0.0
+
+    def heuristic(self, node: Node) -> None:
+        self._next -= 1
+        if self._next <= 0:
+            context = self.answers.context
+            x = context.plan.rounded(np.clip(node.x, context.plan.model.lb, context.plan.model.ub))
+            self._next = self._wait = 1.0 if self.answers.offer(x) else self._wait * _PATIENCE

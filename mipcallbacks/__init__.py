@@ -18,6 +18,7 @@ from .errors import (
 )
 
 if TYPE_CHECKING:
+    from ._api.lp import LP
     from ._api.many import solve_many
     from ._api.problems import (
         solve_bilevel,
@@ -33,11 +34,12 @@ if TYPE_CHECKING:
     from .callbacks import Child, Cut, Handler, Node, Progress
     from .formats import read, write_solution
     from .model import Model
-    from .result import Result, Statistics, Status
+    from .result import LPResult, Result, Solution, Statistics, Status
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "LP",
     "BackendError",
     "CallbackError",
     "Child",
@@ -45,6 +47,7 @@ __all__ = [
     "Error",
     "FormatError",
     "Handler",
+    "LPResult",
     "LicenceError",
     "Model",
     "ModelError",
@@ -52,6 +55,7 @@ __all__ = [
     "OptionError",
     "Progress",
     "Result",
+    "Solution",
     "Statistics",
     "Status",
     "UnsupportedError",
@@ -72,7 +76,8 @@ __all__ = [
 # Loaded on first use, to keep the import quick.
 _HOMES = {
     **dict.fromkeys(("Child", "Cut", "Handler", "Node", "Progress"), "callbacks"),
-    **dict.fromkeys(("Result", "Statistics", "Status"), "result"),
+    **dict.fromkeys(("LPResult", "Result", "Solution", "Statistics", "Status"), "result"),
+    "LP": "_api.lp",
     "Model": "model",
     "solve": "_api.solving",
     "solve_many": "_api.many",

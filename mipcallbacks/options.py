@@ -33,6 +33,8 @@ class Options:
     params: Mapping[str, Any] = field(default_factory=dict, repr=False)
     variants: tuple[Any, ...] = ()
     env: Any = field(default=None, repr=False)
+    #: The limits of the user's model: for each name, its meaning and value. `params` override them.
+    limits: Mapping[str, tuple[str, Any]] = field(default_factory=dict, repr=False)
 
     def variant(self, kind: type[T]) -> T:
         """The user's options of a problem class, given its dataclass `kind`, or their defaults."""

@@ -62,6 +62,63 @@ class Statistics:
     history: Sequence[Progress] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A point of `Result.pool`. ``solution[key]`` reads values as a result does."""
+
+    objective: float
+    x: Floats
+    names: Sequence[str] | None = field(default=None, repr=False)
+
+    def __getitem__(self, key: Any) -> Any:
+        return lookup.values(self.x, key, self.names)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LPResult:
+    """The outcome of `LP.solve`. ``result[key]`` reads `x` by position, name or the user's variables.
+
+    The other vectors take such keys too, or the user's rows. What the status does not call for is None.
+
+    Attributes
+    ----------
+    objective, x
+        The verified optimum. An unbounded LP has a feasible `x` and no objective.
+    duals
+        For each row, the objective's change per unit by which its active limit grows, for "min" and "max".
+    reduced_costs
+        ``c - A'duals``: the same for each variable and its active bound.
+    farkas
+        For an infeasible LP, a multiplier y for each row, with ``(A'y) @ x < y @ limits`` for every x within
+        the bounds. A row's limit is its lower one where y is positive, and its upper one where y is negative.
+        It is None if a lower limit or bound exceeds its upper one, and `message` names that.
+    ray
+        For an unbounded LP, a direction in which `x` stays feasible and the objective improves.
+    iterations
+        Of the simplex method, in this solve.
+    """
+
+    status: Status
+    backend: str
+    objective: float | None = None
+    x: Floats | None = None
+    duals: Floats | None = None
+    reduced_costs: Floats | None = None
+    farkas: Floats | None = None
+    ray: Floats | None = None
+    iterations: int = 0
+    message: str = ""
+    names: Sequence[str] | None = None
+
+    def __getitem__(self, key: Any) -> Any:
+        if self.x is None:
+            raise Error(f"the result has no point: its status is {self.status}")
+        return lookup.values(self.x, key, self.names)
+
+    def __repr__(self) -> str:
+        return f"<LPResult {self.status}, objective {self.objective}, {self.backend}>"
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The outcome of a solve. ``result[key]`` reads values by position, name or the user's variables.
@@ -78,6 +135,12 @@ class Result:
         The violation up to which a point counted as feasible.
     ray
         For an unbounded model, an improving direction from `x`, where one is known.
+    duals, reduced_costs
+        At the optimum of a linear program, the objective's change per unit by which the active limit of each
+        row, or bound of each variable, grows. They also take names and the user's rows or variables as keys.
+        None for other models, and under `lazy`, `feasible` or `branch` callbacks.
+    pool
+        Up to ten verified points that the search accepted, best first, beginning with `x`.
     message
         Why the status is ``numerical_error``, or another remark; often empty.
     time
@@ -99,6 +162,9 @@ class Result:
     message: str = ""
     statistics: Statistics = field(default_factory=Statistics)
     names: Sequence[str] | None = None
+    duals: Floats | None = None
+    reduced_costs: Floats | None = None
+    pool: Sequence[Solution] = ()
 
     if not TYPE_CHECKING:
 

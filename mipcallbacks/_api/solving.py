@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -22,6 +21,7 @@ from ..errors import OptionError
 from ..extend import Extension
 from ..frontends import as_model, own_env
 from ..frontends._edits import Watch
+from ..frontends._gurobi_callback import serve
 from ..frontends._settings import detached
 from ..model import Model
 from ..options import Options
@@ -56,6 +56,7 @@ def solve(
     env: Any = None,
     executor: Any = None,
     priorities: Any = None,
+    callback: Callable[[Any, int], Any] | None = None,
 ) -> Result:
     """Solve a model to global optimality.
 
@@ -101,6 +102,9 @@ def solve(
     priorities
         A vector or a mapping ``{variable: number}``, 0 where none is given; by default the model's own. The
         search branches on a fractional integer variable of the highest priority.
+    callback
+        For a ``gurobipy.Model``: a function ``f(model, where)`` written for ``Model.optimize``. The model's
+        own limits and gap then hold too.
 
     Raises
     ------
@@ -122,6 +126,15 @@ def solve(
         "progress": progress,
     }
     users = _handlers(callbacks, handlers)
+    limits = {"time_limit": time_limit, "node_limit": node_limit, "gap": None if gap is _GAP else gap}
+    passed = [name for name, value in limits.items() if value is not None]
+    if callback is not None:
+        if executor is not None:
+            raise OptionError("callback cannot be used with executor: a gurobipy model stays in its process")
+        script, settings, left_behind = serve(
+            callback, source, model, settings, passed, left_behind, backend, solve
+        )
+        users.append(script)
     watch = Watch(source if users else None)
     if model is source and users:
         model = watch.before
@@ -136,8 +149,6 @@ def solve(
     if executor is not None:
         settings = dataclasses.replace(settings, env=env)
         settings, splitter = spread(job, names, settings, executor)
-    limits = {"time_limit": time_limit, "node_limit": node_limit, "gap": None if gap is _GAP else gap}
-    passed = [name for name, value in limits.items() if value is not None]
 
     def name_unused(name: str) -> bool:
         used = settings.env if name == "gurobi" else None
@@ -154,13 +165,6 @@ def solve(
 
 
 def _backends(backend: str, job: Job, env: Any) -> list[str]:
-    if backend == "auto":
-        backend = os.environ.get("MIPCALLBACKS_BACKEND", "").strip().lower() or "auto"
-        if backend not in ("auto", *backends.NAMES):
-            choices = ", ".join(backends.NAMES)
-            raise OptionError(f"MIPCALLBACKS_BACKEND must be one of auto, {choices}, not {backend!r}")
-    if backend != "auto":
-        return [backend]
     present = classes.present(job.model)
     work = set(present)
     if len(present) > 1 or ((job.steered or job.extensions) and present - {"misdp"}):
@@ -169,7 +173,7 @@ def _backends(backend: str, job: Job, env: Any) -> list[str]:
         handler._wants("branch") or handler._wants("feasible") for handler in (*job.handlers, *job.extensions)
     ):
         work.add("branching")
-    return sorted(backends.preference(work), key=lambda name: env is not None and name != "gurobi")
+    return backends.candidates(backend, work, env is not None)
 
 
 def _handlers(callbacks: Mapping[str, Any], handlers: Handler | Iterable[Handler]) -> list[Handler]:

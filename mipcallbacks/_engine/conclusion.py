@@ -7,11 +7,15 @@ import dataclasses
 import math
 import time
 from collections import Counter
+from collections.abc import Sequence
 
+from .._data.arrays import Floats
+from .._rules.attempt import Attempt
+from .._rules.points import same
 from .._rules.referee import Referee
 from ..callbacks import Progress
 from ..extend import TOLERANCE, Outcome, Stop
-from ..result import Result, Statistics, Status
+from ..result import Result, Solution, Statistics, Status
 
 _LIMITS = (Status.TIME_LIMIT, Status.NODE_LIMIT, Status.INTERRUPTED)
 
@@ -36,6 +40,7 @@ def conclude(referee: Referee, outcome: Outcome, backend: str) -> Result:
     if status is not Status.NUMERICAL_ERROR:
         run.tell(Progress(elapsed, nodes, objective, run.to_user(bound), gap))
     ray = outcome.ray if status is Status.UNBOUNDED else None
+    names = None if run.original.names is None else tuple(run.original.names)
     result = Result(
         status=status,
         objective=objective,
@@ -53,11 +58,26 @@ def conclude(referee: Referee, outcome: Outcome, backend: str) -> Result:
         statistics=Statistics(
             run.tree, dict(+run.cuts), dict(run.counts), referee.seconds, tuple(job.history)
         ),
-        names=None if run.original.names is None else tuple(run.original.names),
+        names=names,
+        pool=() if x is None else _pool(run, x, names),
     )
     for finish in run.plan.finish:
         result = finish(result, job.model)
     return result
+
+
+def _pool(run: Attempt, best: Floats, names: Sequence[str] | None) -> tuple[Solution, ...]:
+    """The answer, and then the next best points."""
+    job, model, sign = run.job, run.job.model, 1 if run.job.model.sense == "min" else -1
+    for value, x in run.spares.entries:
+        if sign * run.to_user(value) < job.points.limit and run.verified(x):
+            job.remember(run.answer(x), run.to_user(value))
+    first = Solution(model.objective_value(best), best, names)
+    others = [
+        Solution(model.objective_value(x), x, names) for _, x in job.points.entries if not same(x, best)
+    ]
+    others = [other for other in others if sign * other.objective >= sign * first.objective]
+    return (first, *sorted(others, key=lambda other: sign * other.objective))[: job.points.size]
 
 
 def _status(referee: Referee, outcome: Outcome, bound: float) -> tuple[Status, str]:

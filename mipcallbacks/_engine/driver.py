@@ -13,10 +13,13 @@ from typing import NamedTuple
 from .. import backends
 from .._data.arrays import Floats
 from .._process import blas, interrupts
+from .._rules import slack
 from .._rules.attempt import Attempt
 from .._rules.job import Classes, Job
 from .._rules.nodes import Point
+from .._rules.points import BestPoints
 from .._rules.referee import Referee
+from .._rules.running import running
 from ..backends._base import Backend
 from ..callbacks import Handler
 from ..errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
@@ -26,6 +29,7 @@ from ..options import Options
 from ..result import Result, Status
 from . import scaling
 from .conclusion import combined, conclude
+from .linear import with_duals
 from .log import Log
 from .lowering import lowered
 from .preparation import prepare
@@ -56,7 +60,7 @@ def solve(job: Job, names: list[str], options: Options, splitter: Splitter | Non
                 adapter = backends.load(name)  # importing is start-up, not solving
                 job.started = time.perf_counter() - spent
                 with contextlib.closing(adapter(options)) as backend:
-                    return _solve_on(job, backend, classes, splitter)
+                    return with_duals(_solve_on(job, backend, classes, splitter), job, backend)
             except (BackendError, UnsupportedError, OptionError) as error:
                 unusable = backend is None or isinstance(error, (LicenceError, UnsupportedError))
                 if len(names) == 1 or not unusable or _from_a_callback(error):
@@ -106,8 +110,9 @@ def _attempt(
     job: Job, backend: Backend, classes: Classes, splitter: Splitter | None, route: _Route
 ) -> Result:
     """Prepare, search, and verify."""
-    referee = _begin(job, backend, route)
-    run = referee.run
+    referee = _begin(job, backend, route, split=splitter is not None)
+    run, outer = referee.run, running.attempt
+    running.attempt = run
     try:
         try:
             outcome = prepare(referee, backend, classes) or search(referee, backend, splitter)
@@ -119,18 +124,23 @@ def _attempt(
         except Stop as stop:
             outcome = Outcome(stop.status, run.bound, message=stop.message)
         return conclude(referee, outcome, backend.name)
+    except slack.Held as held:
+        if held.plan is not run.plan:
+            raise
+        job.exact = True
     finally:
+        running.attempt = outer
         job.nodes += run.nodes
         run.close()
+    return _attempt(job, backend, classes, splitter, route)
 
 
-def _begin(job: Job, backend: Backend, route: _Route) -> Referee:
+def _begin(job: Job, backend: Backend, route: _Route, *, split: bool) -> Referee:
     """A new attempt, on the model in the route's units, with its referee."""
     model = job.model if route.units is None else scaling.rescaled(job.model, route.units)
     weight = route.finer * scaling.objective_weight(model) * (1 if model.sense == "min" else -1)
-    run = Attempt(
-        job, backend, route.options, lowered(model, weight), model, route.units, weight, route.tight
-    )
+    plan = lowered(model, weight, exact=job.exact or slack.is_unsafe(job, split=split))
+    run = Attempt(job, backend, route.options, plan, model, route.units, weight, route.tight)
     referee = Referee(run)
     run.auxiliary = functools.partial(_auxiliary, referee, backend)
     if backend.log_file is not None:
@@ -146,7 +156,7 @@ def _auxiliary(referee: Referee, backend: Backend, model: Model, options: Option
         vars(handler)["lazy"] = lambda node: referee.user_lazy(
             Point(run, node.x[: run.original.num_variables])
         )
-    job = Job(model, run.job.classes, [handler], started=time.perf_counter())
+    job = Job(model, run.job.classes, [handler], started=time.perf_counter(), points=BestPoints(0))
     with interrupts.listening(job.interrupt):
         return _solve_on(job, backend.auxiliary(options), job.classes(model, options, False), None)
 

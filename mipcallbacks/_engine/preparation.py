@@ -27,7 +27,8 @@ def prepare(referee: Referee, backend: Backend, classes: Classes) -> Outcome | N
     if not (plan.model.num_variables or job.extensions):
         run.offer(np.zeros(0))
         return Outcome(Status.OPTIMAL, math.inf)
-    logical = original.sos or original.indicators or original.semicontinuous.any()
+    parts = original.sos, original.indicators, original.general, original.piecewise_objective
+    logical = any(parts) or original.semicontinuous.any()
     run.alone = len(classes.present) + len(job.extensions) <= 1 and not (logical or job.steered)
     for x in (job.best, job.start):
         # A factor need not be defined at an infeasible point.

@@ -154,6 +154,7 @@ def _vendor(referee: Referee, backend: Backend, model: Model) -> Outcome:
         start=None if start is None or np.isnan(start).all() else start,
         node_limit=run.nodes_left,
         weight=run.weight,
+        spare_points=0 if judged else run.spares.size,
     )
     run.begin_search("vendor")
     outcome = backend.search(task, referee)

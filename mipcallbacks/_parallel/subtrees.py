@@ -163,8 +163,8 @@ def _solve_all(
         for k, future in ended:
             result, cuts = future.result()
             job.pool.merge(cuts)
-            if result.x is not None:
-                _adopt(referee, result.x)
+            for solution in reversed(result.pool):
+                _adopt(referee, solution.x)
             if result.status is Status.UNBOUNDED:
                 x, ray = (None if v is None else run.from_user_units(v) for v in (result.x, result.ray))
                 return Outcome(Status.UNBOUNDED, -math.inf, x, ray, result.message)

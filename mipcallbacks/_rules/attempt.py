@@ -19,6 +19,7 @@ from ..model import Model
 from ..options import Options
 from ..result import Result, Status
 from .job import Job
+from .points import BestPoints
 from .stops import Stops
 from .verify import PSD, Verifier
 
@@ -27,6 +28,9 @@ _REPORT_SECONDS = 0.1
 
 class Solver(Protocol):
     """What an attempt needs of a backend."""
+
+    @property
+    def name(self) -> str: ...
 
     @property
     def capabilities(self) -> Capabilities: ...
@@ -58,6 +62,8 @@ class Attempt(Context):
         The one that runs or ran last: "none", "vendor" or "outer".
     refusal
         Why the last point that failed verification did.
+    spares
+        Accepted points that are no incumbents, not yet verified. It has room only where that is cheap.
     admits, listeners, auxiliary
         Set by the layers above: whether the user's handlers accept a point found outside the tree; who
         hears of progress, and may ask for a stop; and what solves an auxiliary model.
@@ -80,6 +86,9 @@ class Attempt(Context):
         self.job, self.options, self.plan, self.original = job, options, plan, original
         self.units, self.weight, self.tight, self.logarithmic = units, weight, tight, bool(original.factors)
         self.capabilities, self.stops, self._solver = solver.capabilities, solver.stops, solver
+        self.backend_name = solver.name
+        costly = original.follower or original.psd_blocks or original.convex_rows or original.factors
+        self.spares = BestPoints(0 if costly else job.points.size)
         self.alone, self.tree = False, "none"
         self.lp_tolerance = 1e-9 if tight else LP_TOLERANCE
         limit = math.inf if options.time_limit is None else options.time_limit
@@ -245,13 +254,22 @@ class Attempt(Context):
     def record(self, x: Floats) -> bool:
         """`offer` for a rounded point that the user's handlers have already accepted."""
         value = self.value(x)
+        if self.incumbent <= value < self.ceiling:
+            self.spares.add(value, x[: self.original.num_variables])
         if not (value < min(self.incumbent, self.ceiling) and self.verified(x)):
             return False
         self.incumbent, self.best, self.violation = value, np.array(x), self.measure(x)
         self.job.best = self.answer(x)
+        self.job.remember(self.job.best, self.to_user(value))
         self._solutions += 1
         self._report()
         return True
+
+    def keep(self, x: Floats) -> None:
+        """Add one of the solver's own points to `spares`."""
+        x = self.plan.rounded(x[: self.plan.model.num_variables])[: self.original.num_variables]
+        if (value := self.value(x)) < self.ceiling:
+            self.spares.add(value, x)
 
     def offer(self, x: Floats) -> bool:
         x = self.plan.rounded(np.asarray(x, dtype=float))

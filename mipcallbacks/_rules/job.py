@@ -14,6 +14,7 @@ from ..extend import Extension
 from ..model import Model
 from ..options import Options
 from .lazy_pool import LazyPool
+from .points import BestPoints
 
 EVENTS = ("lazy", "feasible", "user_cuts", "branch", "heuristic")
 
@@ -58,6 +59,10 @@ class Job:
         The user's.
     priorities
         For branching, one for each variable, higher first.
+    points
+        Verified points as the user gets them, by the user's objective, negated under "max".
+    exact
+        A lazy cut has shown that general constraints need both of their sides.
     deadline
         When the solve that this job is a part of must end.
     subtree
@@ -77,12 +82,22 @@ class Job:
     history: list[Progress] = field(default_factory=list)
     best: Floats | None = None
     nodes: int = 0
+    exact: bool = False
     priorities: Floats | None = None
+    points: BestPoints = field(default_factory=BestPoints)
 
     @property
     def steered(self) -> bool:
         """Whether the user has a plain callback other than `progress`."""
-        return any(handler._wants(event) for handler in self.handlers for event in EVENTS)
+        return self.wants(*EVENTS)
+
+    def wants(self, *events: str) -> bool:
+        """Whether one of the user's plain handlers wants one of the events."""
+        return any(handler._wants(event) for handler in self.handlers for event in events)
+
+    def remember(self, x: Floats, objective: float) -> None:
+        """Add a verified point to `points`."""
+        self.points.add(objective if self.model.sense == "min" else -objective, x)
 
     def interrupt(self) -> None:
         """End the solve at the next chance."""

@@ -20,7 +20,7 @@ from ..errors import CallbackError
 from ..extend._context import TOLERANCE, Stop
 from ..model import Model
 from ..result import Status
-from . import big_m, intake
+from . import big_m, intake, slack
 from .attempt import Attempt
 from .big_m_cuts import BigMCuts, Restart
 from .extensions import Extensions
@@ -29,6 +29,7 @@ from .lazy_pool import sides_of
 from .nodes import LEEWAY, ROUNDING, ExtensionNode, Owned, Point, UserNode, frozen, whole_box
 from .offers import Offers
 from .pool import violated
+from .running import running
 
 T = TypeVar("T")
 
@@ -90,7 +91,7 @@ class Referee:
         self.builtin: list[Handler] = []
         self.floor = math.inf
         self.failure = ""
-        self.halted = self.on_rows = False
+        self.halted = self.on_rows = self._holds_slack = False
         self.seconds = 0.0
         self._error: BaseException | None = None
         self._lock = threading.RLock()
@@ -154,6 +155,8 @@ class Referee:
                     if not trusted:
                         run.remaining()
                     taken = take(getattr(handler, event)(view), view, model, f"the {event} callback")
+                    if self._holds_slack:
+                        raise slack.Held(run.plan)
                     if taken is not None:
                         break
         finally:
@@ -180,7 +183,8 @@ class Referee:
         with self._lock:
             if self.halted:
                 return None
-            started = time.perf_counter()
+            started, outer = time.perf_counter(), running.attempt
+            running.attempt = self.run  # the solver may call from a thread of its own
             try:
                 return function(*arguments)
             except Restart:
@@ -190,6 +194,7 @@ class Referee:
             except BaseException as error:
                 self._error = error
             finally:
+                running.attempt = outer
                 self.seconds += time.perf_counter() - started
             self.halted = True
             return None
@@ -304,6 +309,7 @@ class Referee:
             sides = sides_of(view.lb, view.ub)
             tighter = np.flatnonzero(sides > sides_of(*map(run.in_user_units, whole_box(run.original))))
             self.pool.add_within(rows, tighter, sides[tighter])
+        self._holds_slack |= slack.is_held(run.plan, rows)
 
     def remembered(self) -> list[Rows]:
         """The users' lazy cuts so far that hold everywhere."""

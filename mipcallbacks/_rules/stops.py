@@ -44,7 +44,7 @@ def translated(options: Options, meanings: Mapping[str, tuple[str, Any]]) -> tup
     """
     changes: dict[str, Any] = {}
     stops: dict[str, Any] = {"cutoff": {}, "objective": {}, "bound": {}}
-    for name, (meaning, value) in meanings.items():
+    for name, (meaning, value) in (*options.limits.items(), *meanings.items()):
         meaning, _, sense = meaning.partition(":")
         signed = meaning in ("cutoff", "objective", "bound")
         if not isinstance(value, numbers.Real) or math.isnan(value):

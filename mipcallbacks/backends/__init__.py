@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import importlib.util
+import os
 from collections.abc import Collection
 
 from ..errors import BackendError, OptionError
@@ -32,6 +33,19 @@ def installed(name: str) -> bool:
         return importlib.util.find_spec(_PACKAGES[name]) is not None
     except (ImportError, ValueError):
         return False
+
+
+def candidates(backend: str, work: Collection[str], has_env: bool) -> list[str]:
+    """The backends to try for the argument `backend`; given the choice, the fastest for `work` first."""
+    if backend == "auto":
+        backend = os.environ.get("MIPCALLBACKS_BACKEND", "").strip().lower() or "auto"
+        if backend not in ("auto", *NAMES):
+            raise OptionError(
+                f"MIPCALLBACKS_BACKEND must be one of auto, {', '.join(NAMES)}, not {backend!r}"
+            )
+    if backend != "auto":
+        return [backend]
+    return sorted(preference(work), key=lambda name: has_env and name != "gurobi")
 
 
 def preference(work: Collection[str]) -> list[str]:

@@ -44,6 +44,8 @@ class Task:
     node_limit: int | None
     #: What the user's objective was multiplied by.
     weight: float
+    #: So many of the solver's best points are wanted by `Attempt.keep`.
+    spare_points: int
 
 
 class Backend(abc.ABC):

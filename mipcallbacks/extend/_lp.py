@@ -6,7 +6,7 @@ import abc
 import enum
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,13 +66,14 @@ class LpSettings(NamedTuple):
     tolerance: float
     remaining: Callable[[], float]
     sibling: Callable[[Floats, Rows, Floats, Floats], LinearProgram]
+    #: `LinearProgram.farkas` will be asked for.
+    certificates: bool = False
 
 
 class LinearProgram(abc.ABC):
     """Minimise ``c'x`` over `rows` and ``lb <= x <= ub``, each solve starting from the last basis.
 
-    Treat the attributes as read-only, and read a solution before changing anything. To vary a right-hand
-    side, give the row a variable of its own and vary that variable's bounds.
+    Treat the attributes as read-only, and read a solution before changing anything.
     """
 
     def __init__(self, c: Floats, lb: Floats, ub: Floats, settings: LpSettings) -> None:
@@ -91,6 +92,14 @@ class LinearProgram(abc.ABC):
             self.lb[changed], self.ub[changed] = lb[changed], ub[changed]
             self._crossed = bool((self.lb > self.ub).any())
             self._set_bounds(changed, self.lb[changed], np.maximum(self.lb[changed], self.ub[changed]))
+
+    def set_row_bounds(self, lb: Floats, ub: Floats) -> None:
+        """Replace the limits of all rows, which must not cross; only those that differ reach the solver."""
+        old = self.rows
+        changed = np.flatnonzero((lb != old.lb) | (ub != old.ub))
+        if len(changed):
+            self.rows = replace(old, lb=np.array(lb, dtype=float), ub=np.array(ub, dtype=float))
+            self._set_row_bounds(changed, old)
 
     def set_objective(self, c: Floats) -> None:
         """Replace the objective."""
@@ -166,6 +175,48 @@ class LinearProgram(abc.ABC):
             return recession.x if solved and recession.objective < 0 else None
         finally:
             recession.close()
+
+    def farkas(self) -> Floats | None:
+        """After INFEASIBLE, row multipliers that prove it, signed like `duals`; None if none can be found.
+
+        Weighted by them, the rows add up to one that no point within the bounds satisfies.
+        """
+        if self._crossed or not len(self.rows):
+            return None
+        proof = self._proof(self._farkas())
+        if proof is None:  # only the dual simplex method is sure to leave one
+            c = self.c.copy()
+            self.set_objective(np.zeros_like(c))
+            try:
+                if self._solve(False, math.inf, None, self._remaining()) is LpStatus.INFEASIBLE:
+                    proof = self._proof(self._farkas())
+            finally:
+                self.set_objective(c)
+        return self._proof(self._single_row()) if proof is None else proof
+
+    def _single_row(self) -> Floats:
+        """Multipliers that pick the row which the bounds keep furthest from its limits."""
+        rows, y = self.rows, np.zeros(len(self.rows))
+        with np.errstate(invalid="ignore"):
+            ends = rows.values * self.lb[rows.indices], rows.values * self.ub[rows.indices]
+            least, most = (rows.reduce(np.add, pick(*ends)) for pick in (np.minimum, np.maximum))
+            side, r = divmod(int(np.nan_to_num(np.append(rows.lb - most, least - rows.ub)).argmax()), len(y))
+        y[r] = -1.0 if side else 1.0
+        return y
+
+    def _proof(self, y: Floats | None) -> Floats | None:
+        """`y` without its noise, if it proves infeasibility."""
+        if y is None:
+            return None
+        rows, n = self.rows, len(self.c)
+        limits = np.where(y > 0, rows.lb, rows.ub)
+        used = np.isfinite(limits) & (np.abs(y) > 1e-13 * np.abs(y).max())
+        y = y * used
+        terms = rows.values * np.repeat(y, rows.lengths)
+        total = np.bincount(rows.indices, terms, n)
+        kept = np.abs(total) > 1e-9 * np.bincount(rows.indices, np.abs(terms), n)
+        reach = total[kept] @ np.where(total > 0, self.ub, self.lb)[kept]
+        return y if reach < y[used] @ limits[used] else None
 
     def tableau(self, columns: Ints) -> Tableau | None:
         """The optimal tableau's rows for `columns`, from the LP's own data; None if the basis is singular.
@@ -254,6 +305,13 @@ class LinearProgram(abc.ABC):
 
     @abc.abstractmethod
     def _set_bounds(self, columns: Ints, lb: Floats, ub: Floats) -> None: ...
+
+    @abc.abstractmethod
+    def _set_row_bounds(self, positions: Ints, old: Rows) -> None:
+        """Bring the limits of these rows from those of `old` to those of `rows`."""
+
+    @abc.abstractmethod
+    def _farkas(self) -> Floats | None: ...
 
     @abc.abstractmethod
     def _set_objective(self, columns: Ints, c: Floats) -> None: ...

@@ -89,6 +89,8 @@ class Plan:
     psd_tolerance: float | None = None
     finish: list[Callable[[Result, Model], Result]] = field(default_factory=list)
     _lifts: list[tuple[Ints, Callable[[Floats], Floats]]] = field(default_factory=list, init=False)
+    #: See `_rules.slack`.
+    _slack: Floats | None = field(default=None, init=False)
 
     def add_variables(
         self,

@@ -23,7 +23,7 @@ _STATUS = "# Status = "
 
 
 def write_solution(result: Result, path: PathLike) -> None:
-    """Write a result as ``.sol`` (a name and a value on each line) or ``.json`` (the summary too).
+    """Write a result as ``.sol`` (a name and a value on each line) or ``.json`` (summary and duals too).
 
     A result without a point gives a file that holds its status and no values.
     """
@@ -34,6 +34,8 @@ def write_solution(result: Result, path: PathLike) -> None:
     if extension == ".json":
         values = None if result.x is None else result.values
         content = {"format": FORMAT, "version": VERSION, **result.to_dict(), "values": values}
+        if result.duals is not None and result.reduced_costs is not None:
+            content |= {"duals": result.duals.tolist(), "reduced_costs": result.reduced_costs.tolist()}
         save([json.dumps(content, indent=1, default=lambda number: number.item())], path)
     elif extension == ".sol":
         save(_sol_lines(result), path)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import inspect
 import math
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._data.arrays import Floats
 from ..errors import Error, UnsupportedError
 from ..formats._layout import restore
 from ..model import Model
@@ -20,6 +22,7 @@ try:
     from cvxpy.constraints import PSD, SOC
     from cvxpy.error import SolverError
     from cvxpy.reductions.solution import Solution, failure_solution
+    from cvxpy.reductions.solvers import utilities
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("CVXPY is not installed: run `pip install cvxpy`") from error
@@ -41,7 +44,7 @@ class Solver(ConicSolver):
     """Pass an instance to ``problem.solve(solver=...)``.
 
     A limit gives the status ``user_limit`` with the best point, or `cvxpy.SolverError` if there is none
-    yet. There are no dual values. ``problem.solver_stats.extra_stats`` is the `Result`.
+    yet. Only a linear program has dual values. ``problem.solver_stats.extra_stats`` is the `Result`.
 
     Parameters
     ----------
@@ -104,7 +107,10 @@ class Solver(ConicSolver):
         except Error as error:
             raise SolverError(f"{self.name()} failed: {error}") from error
         cache[self.name()] = result.x
-        return result
+        if result.duals is None:
+            return result
+        duals = _duals(data, model, result)
+        return dataclasses.replace(result, duals=duals, reduced_costs=np.zeros(model.num_variables))
 
     def invert(self, solution: Result, inverse_data: Any) -> Any:
         """The result in CVXPY's terms."""
@@ -121,7 +127,11 @@ class Solver(ConicSolver):
             cause = f"{solution.status} ({solution.message})" if solution.message else solution.status
             raise SolverError(f"{self.name()} stopped with {cause} before it found a feasible point")
         point = {inverse_data[self.VAR_ID]: np.array(solution.x)}
-        return Solution(status, solution.objective, point, None, statistics)
+        duals = None
+        if solution.duals is not None:
+            constraints = [*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]]
+            duals = utilities.get_dual_values(solution.duals, utilities.extract_dual_value, constraints)
+        return Solution(status, solution.objective, point, duals, statistics)
 
 
 def _model(data: Any) -> Model:
@@ -152,6 +162,37 @@ def _model(data: Any) -> Model:
     if at != len(b):
         raise UnsupportedError("the problem has a cone that is not linear, second-order or PSD")
     return model
+
+
+def _duals(data: Any, model: Model, result: Result) -> Floats:
+    """The multipliers of CVXPY's rows, some of which `restore` has joined into ranges or made bounds.
+
+    Each of ours goes to the tightest of the parallel rows that can take its sign.
+    """
+    A, equations = sp.csr_array(-data[settings.A]), data[ConicSolver.DIMS].zero
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    slack, duals = A @ result.x + data[settings.B], np.zeros(A.shape[0])
+
+    def direction(matrix: Any, r: int) -> tuple[bytes, float]:
+        span = slice(matrix.indptr[r], matrix.indptr[r + 1])
+        first = matrix.data[span.start]
+        return matrix.indices[span].astype(np.int64).tobytes() + (matrix.data[span] / first).tobytes(), first
+
+    parallel: dict[bytes, list[tuple[int, float]]] = {}
+    for r in np.flatnonzero(np.diff(A.indptr)).tolist():
+        key, first = direction(A, r)
+        parallel.setdefault(key, []).append((r, first))
+    ours = sp.csr_array(sp.vstack([model.A, sp.identity(model.num_variables)], format="csr"))
+    multipliers = np.append(np.asarray(result.duals), np.asarray(result.reduced_costs))
+    for k in np.flatnonzero(multipliers * np.diff(ours.indptr)).tolist():
+        key, first = direction(ours, k)
+        y = multipliers[k] * first
+        fitting = [(r, size) for r, size in parallel.get(key, ()) if r < equations or y * size > 0]
+        if fitting:  # else it is the solver's noise
+            r, size = min(fitting, key=lambda row: abs(slack[row[0]] / row[1]))
+            duals[r] += y / size
+    return duals
 
 
 def _start(program: Any, previous: Any) -> Any:

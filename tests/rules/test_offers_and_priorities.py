@@ -84,23 +84,23 @@ def test_a_lazy_row_from_a_fractional_point_need_be_given_only_once(solve, seed)
 
 
 PLAIN = {
-    "gurobi": {"Presolve": 0, "Cuts": 0, "Heuristics": 0},
+    "gurobi": {"Presolve": 0, "Cuts": 0, "Heuristics": 0, "VarBranch": 2},
     "cplex": {"preprocessing.presolve": 0, "mip.limits.cutpasses": -1, "mip.strategy.probe": -1},
     "scip": {"presolving/maxrounds": 0, "separating/maxroundsroot": 0, "separating/maxrounds": 0},
 }
 
 
 def test_priorities_steer_the_search(solve, backend, tree):
-    """Branching on the heavy items of a knapsack first takes fewer nodes than on the light ones first."""
-    rng = np.random.default_rng(0)
-    A = rng.uniform(0.5, 1, (2, 22)) * 1.2 ** np.arange(22)
-    model = mc.Model(A.sum(axis=0), A, row_ub=A.sum(axis=1) / 2.5, ub=1, integer=True, sense="max")
+    """Items of weight near 2 cannot add up to 9. Branching on their number shows it at once."""
+    n, weights = 9, 2 + np.linspace(0, 0.01, 9)
+    A = [[1] * n + [-1, 0, 0], [*weights, 0, 1, -1]]
+    ub, integer = [1] * n + [n, n, n], np.arange(n + 3) <= n
+    model = mc.Model([0] * (n + 1) + [1, 1], A, [0, n], [0, n], ub=ub, integer=integer)
     params = PLAIN[backend] if tree == "auto" else {}
-    model.priorities = -np.arange(22)
-    light = solve(model, params=params, gap=0.003)
-    heavy = solve(model, params=params, gap=0.003, priorities={f"x{j}": j for j in range(22)})
-    assert heavy.objective == pytest.approx(light.objective, rel=0.003)
-    assert heavy.nodes < light.nodes
+    model.priorities = -5 * (np.arange(n + 3) == n)
+    last, first = solve(model, params=params), solve(model, params=params, priorities={n: 5})
+    assert first.objective == pytest.approx(last.objective, rel=1e-4)
+    assert first.nodes < last.nodes
 
 
 def test_bad_priorities():
@@ -110,3 +110,24 @@ def test_bad_priorities():
             mc.solve(model, priorities=bad)
     with pytest.warns(UserWarning, match="only continuous"):
         mc.solve(model, priorities=[0, 1])
+
+
+@pytest.mark.parametrize("judged", [False, True])
+def test_the_pool_holds_the_best_accepted_points(solve, judged):
+    model, points = knapsack()
+    allowed = {tuple(x) for x in points if not (judged and x[0] and x[1])}
+    lazy = (lambda node: mc.Cut([0, 1], ub=1)) if judged else None
+    result = solve(model, lazy=lazy, start=np.zeros(12))
+    values = [solution.objective for solution in result.pool]
+    assert 2 <= len(values) <= 10 and values == sorted(values, reverse=True)
+    assert (result.pool[0].x == result.x).all() and result.pool[0]["x3"] == result["x3"]
+    assert len({tuple(solution.x) for solution in result.pool} & allowed) == len(values)
+    assert values == pytest.approx([model.c @ solution.x for solution in result.pool])
+
+
+def test_the_pool_is_bounded_and_empty_without_a_point():
+    model, points = knapsack()
+    better = iter(points[40::-1])
+    result = mc.solve(model, start=points[-1], lazy=lambda node: node.offer(next(better, points[0])))
+    assert np.array_equal([solution.x for solution in result.pool], points[:10])
+    assert mc.solve(mc.Model([1], [[1]], row_ub=-1)).pool == ()

@@ -15,7 +15,7 @@ from cplex._internal import _constants as constants
 from cplex._internal import _procedural as call
 from cplex.exceptions import CplexSolverError
 
-from ..._data.arrays import HUGE, Floats, Ints
+from ..._data.arrays import HUGE, Bools, Floats, Ints
 from ..._data.rows import Rows
 from ...extend._lp import AT_LOWER, AT_UPPER, BASIC, LP_TOLERANCE, Basis, LinearProgram, LpSettings, LpStatus
 
@@ -27,6 +27,7 @@ _STATUSES = {
     constants.CPX_STAT_ABORT_IT_LIM: LpStatus.LIMIT,
 }
 _SINGULAR = 1256
+_SENSES = np.frombuffer(b"LGRE", dtype=np.uint8)
 
 
 def silent() -> cplex.Cplex:
@@ -44,7 +45,7 @@ def silent() -> cplex.Cplex:
 
 
 def _clipped(values: Floats) -> list[float]:
-    return np.clip(values, -HUGE, HUGE).tolist()  # type: ignore[no-any-return]
+    return np.minimum(np.maximum(values, -HUGE), HUGE).tolist()  # type: ignore[no-any-return]
 
 
 def add_columns(solver: cplex.Cplex, c: Floats, lb: Floats, ub: Floats, types: str = "") -> None:
@@ -52,19 +53,27 @@ def add_columns(solver: cplex.Cplex, c: Floats, lb: Floats, ub: Floats, types: s
     solver.variables.add(c.tolist(), _clipped(lb), _clipped(ub), types)
 
 
+def _free(rows: Rows) -> Bools:
+    return (rows.lb == -math.inf) & (rows.ub == math.inf)
+
+
+def _sides(lb: Floats, ub: Floats) -> tuple[str, list[float], list[float] | None]:
+    """Senses, right-hand sides, and ranges if there are any."""
+    lower = lb > -math.inf
+    senses = _SENSES[lower * (1 + (ub < math.inf) + (lb == ub))].tobytes().decode()
+    ranges = np.where(lower & (ub < math.inf), ub - lb, 0).tolist() if "R" in senses else None
+    return senses, _clipped(np.where(lower, lb, ub)), ranges
+
+
 def add_rows(solver: cplex.Cplex, rows: Rows) -> None:
     """Append one constraint for each row."""
     if not len(rows):
         return
-    lower, upper = rows.lb > -math.inf, rows.ub < math.inf
-    senses = np.where(lower, np.where(upper, np.where(rows.lb == rows.ub, "E", "R"), "G"), "L")
-    limits = _clipped(np.where(lower, rows.lb, rows.ub))
-    ranged = senses == "R"
-    ranges = np.where(ranged, rows.ub - np.where(ranged, rows.lb, 0), 0).tolist() if ranged.any() else None
+    senses, limits, ranges = _sides(rows.lb, rows.ub)
     terms = [[indices, values] for indices, values, _, _ in rows.lists()]
-    for free in np.flatnonzero(~lower & ~upper).tolist():
+    for free in np.flatnonzero(_free(rows)).tolist():
         terms[free] = [[], []]  # CPLEX takes even 1e20 as a finite right-hand side
-    solver.linear_constraints.add(terms, "".join(senses.tolist()), limits, ranges)
+    solver.linear_constraints.add(terms, senses, limits, ranges)
 
 
 class CplexLp(LinearProgram):
@@ -125,6 +134,28 @@ class CplexLp(LinearProgram):
         call.chgbds(
             *self._handles, columns.tolist() * 2, "L" * count + "U" * count, _clipped(np.append(lb, ub))
         )
+
+    def _set_row_bounds(self, positions: Ints, old: Rows) -> None:
+        rows, at = self.rows, positions.tolist()
+        senses, limits, ranges = _sides(rows.lb[positions], rows.ub[positions])
+        call.chgsense(*self._handles, at, senses)
+        call.chgrhs(*self._handles, at, limits)
+        if ranges is not None:
+            ranged = [k for k, sense in enumerate(senses) if sense == "R"]
+            call.chgrngval(*self._handles, [at[k] for k in ranged], [ranges[k] for k in ranged])
+        free = _free(rows)
+        for r in np.flatnonzero(free != _free(old)).tolist():  # CPLEX has a free row without its terms
+            span = slice(rows.indptr[r], rows.indptr[r + 1])
+            if columns := rows.indices[span].tolist():
+                call.chgcoeflist(
+                    *self._handles, [r] * len(columns), columns, (rows.values[span] * ~free[r]).tolist()
+                )
+
+    def _farkas(self) -> Floats | None:
+        try:
+            return np.array(call.dualfarkas(*self._handles)[0])
+        except CplexSolverError:
+            return None
 
     def _set_objective(self, columns: Ints, c: Floats) -> None:
         call.chgobj(*self._handles, columns.tolist(), c.tolist())

@@ -98,6 +98,7 @@ class Cplex(Backend):
             self._configure(solver, task, referee)
             solver.set_callback(callback, callback.contexts)
             solver.solve()
+            _spare_points(solver, task.spare_points, referee)
             return _outcome(solver, referee)
 
     def _configure(self, solver: cplex.Cplex, task: Task, referee: Referee) -> None:
@@ -219,6 +220,13 @@ def _size(solver: cplex.Cplex, model: Model, j: int) -> int:
     (size,) = solver.variables.add(types="C")
     solver.linear_constraints.add([[[size, j], [1.0, sign]] for sign in (1.0, -1.0)], "GG", [0.0, 0.0])
     return int(size)
+
+
+def _spare_points(solver: cplex.Cplex, most: int, referee: Referee) -> None:
+    pool = solver.solution.pool
+    with contextlib.suppress(CplexSolverError):
+        for k in sorted(range(pool.get_num() if most else 0), key=pool.get_objective_value)[:most]:
+            referee.run.keep(np.array(pool.get_values(k)))
 
 
 def _outcome(solver: cplex.Cplex, referee: Referee) -> Outcome:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from ..._data.arrays import Floats, Ints
+from ..._data.arrays import Bools, Floats, Ints
 from ..._data.rows import Rows
 from ..._process import interrupts
 from ...extend._lp import (
@@ -59,6 +60,11 @@ def add_rows(solver: gp.Model, x: list[gp.Var], rows: Rows) -> tuple[list[gp.Con
     return added, owners, is_upper
 
 
+def _kinds(rows: Rows) -> Ints:
+    """0 for a free row, 1 or 2 with a lower or an upper limit, 3 for a range, and 4 for an equation."""
+    return 2 * (rows.ub < math.inf) + (rows.lb > -math.inf) + (rows.lb == rows.ub)  # type: ignore[no-any-return]
+
+
 class GurobiLp(LinearProgram):
     def __init__(
         self,
@@ -75,6 +81,8 @@ class GurobiLp(LinearProgram):
         self._settings: dict[str, float] = {}
         self._set(Threads=1, Presolve=0, DualReductions=0, Seed=settings.seed)
         self._set(FeasibilityTol=settings.tolerance, OptimalityTol=LP_TOLERANCE)
+        if settings.certificates:
+            self._set(InfUnbdInfo=1)
         self._x = solver.addMVar(len(c), self.lb, np.maximum(self.lb, self.ub), self.c).tolist()
         self._constraints: list[gp.Constr] = []
         self._owners, self._upper = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
@@ -112,8 +120,8 @@ class GurobiLp(LinearProgram):
         return Basis(_OURS[-np.array(self._solver.getAttr("VBasis", self._x))], rows)
 
     def set_basis(self, basis: Basis) -> None:
-        states, equal = basis.rows[self._owners], (self.rows.lb == self.rows.ub)[self._owners]
-        tight = (states != BASIC) & (equal | ((states == AT_UPPER) == self._upper))
+        states, single = basis.rows[self._owners], np.bincount(self._owners)[self._owners] == 1
+        tight = (states != BASIC) & (single | ((states == AT_UPPER) == self._upper))
         self._solver.update()
         self._solver.setAttr("VBasis", self._x, _THEIRS[basis.columns].tolist())
         if self._constraints:
@@ -126,6 +134,42 @@ class GurobiLp(LinearProgram):
         variables = [self._x[j] for j in columns.tolist()]
         self._solver.setAttr("LB", variables, lb.tolist())
         self._solver.setAttr("UB", variables, ub.tolist())
+
+    def _set_row_bounds(self, positions: Ints, old: Rows) -> None:
+        rows, solver = self.rows, self._solver
+        changed = np.zeros(len(rows), dtype=bool)
+        changed[positions] = True
+        if _kinds(rows).tobytes() != _kinds(old).tobytes():
+            self._change_senses(changed)
+        own = np.flatnonzero(changed[self._owners])
+        owners = self._owners[own]
+        limits = np.where(self._upper[own], rows.ub[owners], rows.lb[owners])
+        solver.setAttr("RHS", [self._constraints[k] for k in own.tolist()], limits.tolist())
+
+    def _change_senses(self, changed: Bools) -> None:
+        """Give the rows the constraints that their limits need. None is removed, so the basis survives."""
+        rows, kinds = self.rows, _kinds(self.rows)
+        lacking = np.array([0, 1, 1, 2, 1])[kinds] - np.bincount(self._owners, minlength=len(rows))
+        owners = np.repeat(np.arange(len(rows)), np.maximum(lacking, 0))
+        if len(owners):
+            blank = replace(rows.select(owners), lb=np.zeros(len(owners)), ub=np.zeros(len(owners)))
+            self._constraints += add_rows(self._solver, self._x, blank)[0]
+            self._owners, self._upper = np.append(self._owners, owners), np.append(self._upper, owners < 0)
+        self._solver.update()
+        own = np.flatnonzero(changed[self._owners])
+        owners = self._owners[own]
+        single, second = np.bincount(owners)[owners] == 1, np.ones(len(own), dtype=bool)
+        second[np.unique(owners, return_index=True)[1]] = False
+        self._upper[own] = np.where(single, rows.lb[owners] == -math.inf, second)
+        senses = np.where(self._upper[own], "<", np.where(single & (kinds[owners] == 4), "=", ">"))
+        self._solver.setAttr("Sense", [self._constraints[k] for k in own.tolist()], senses.tolist())
+
+    def _farkas(self) -> Floats | None:
+        try:
+            values = self._solver.getAttr("FarkasDual", self._constraints)
+        except (gp.GurobiError, AttributeError):
+            return None
+        return -np.bincount(self._owners, values, len(self.rows)).astype(float)
 
     def _set_objective(self, columns: Ints, c: Floats) -> None:
         self._solver.setAttr("Obj", [self._x[j] for j in columns.tolist()], c.tolist())

@@ -14,7 +14,7 @@ from gurobipy import GRB
 from ..._data.arrays import Floats
 from ..._data.rows import Rows
 from ..._rules.referee import Referee
-from ...errors import BackendError, LicenceError, OptionError
+from ...errors import BackendError, OptionError
 from ...extend import Capabilities, Outcome
 from ...extend._lp import LinearProgram, LpSettings
 from ...options import Options
@@ -23,6 +23,7 @@ from ...result import Status
 from .._base import Backend, Task, sides
 from .._params import is_connection, plain
 from ._callback import Callback, finite
+from ._env import SharedEnv
 from ._guard import Guard
 from ._lp import SENSES, GurobiLp, add_rows
 
@@ -37,6 +38,7 @@ _STATUSES = {
     GRB.NUMERIC: Status.NUMERICAL_ERROR,
     GRB.SUBOPTIMAL: Status.NUMERICAL_ERROR,
 }
+_POOL_X = "PoolNX" if hasattr(GRB.Attr, "PoolNX") else "Xn"
 
 #: What a user's environment may hold that belongs to their solve alone, with the defaults.
 _INHERITED = {
@@ -84,24 +86,16 @@ class Gurobi(Backend):
         }
         kept = {key: value for key, value in self._inherited.items() if plain(key) not in overridden}
         super().__init__(options, kept | given)
-        self._env: Any = options.env
-        if self._env is None:
-            try:
-                self._env = gp.Env(params={"OutputFlag": 0, **connection})
-            except gp.GurobiError as error:
-                cause = str(error)
-                for secret in connection.values():
-                    cause = cause.replace(str(secret), "***") if len(str(secret)) > 3 else cause
-                raise LicenceError(
-                    f"Gurobi cannot start: {cause}. Check its licence, or use backend='scip'"
-                ) from None
+        self._shared = SharedEnv.acquire(connection) if options.env is None else None
+        self._env = options.env if self._shared is None else self._shared.env
 
     def version(self) -> str:
         return ".".join(map(str, gp.gurobi.version()))
 
     def close(self) -> None:
-        if self.options.env is None:
-            self._env.dispose()
+        shared, self._shared = self._shared, None
+        if shared is not None:
+            shared.release()
 
     def failure(self, error: gp.GurobiError) -> BackendError:
         """Gurobi's error as ours."""
@@ -137,6 +131,7 @@ class Gurobi(Backend):
                 solver.addSOS(GRB.SOS_TYPE1, x[:1])
             self._configure(solver, task, referee)
             solver.optimize(Callback(solver, x, guard, referee, _takes_cuts(task)))
+            _spare_points(solver, x, task.spare_points, referee)
             return _outcome(solver, x, guard, referee)
 
     def _configure(self, solver: gp.Model, task: Task, referee: Referee) -> None:
@@ -237,6 +232,12 @@ def _build(solver: gp.Model, task: Task) -> list[gp.Var]:
     if task.start is not None:
         vector.Start = np.where(np.isnan(task.start), GRB.UNDEFINED, task.start)
     return x
+
+
+def _spare_points(solver: gp.Model, x: list[gp.Var], most: int, referee: Referee) -> None:
+    for k in range(1, min(solver.SolCount, most)):
+        solver.setParam("SolutionNumber", k)
+        referee.run.keep(np.array(solver.getAttr(_POOL_X, x)))
 
 
 def _outcome(solver: gp.Model, x: list[gp.Var], guard: Guard, referee: Referee) -> Outcome:

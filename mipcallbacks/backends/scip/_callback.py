@@ -45,6 +45,8 @@ def attach(solver: pyscipopt.Model, x: list[Any], task: Task, referee: Referee) 
     search = _Search(solver, x, task, referee)
     solver.includeEventhdlr(_Clock(search), "mipcallbacks", "progress and limits")
     judged, at_nodes = referee.wants("lazy", "feasible"), referee.wants("user_cuts", "heuristic")
+    if referee.users_want("lazy", "feasible"):
+        solver.includeHeur(_Post(search), "offers", "points from callbacks", "O")
     if referee.wants("branch"):
         solver.includeConshdlr(_First(search), "first", "branching", enfopriority=9_000_000, needscons=False)
     if judged or at_nodes:
@@ -258,9 +260,19 @@ class _Clock(pyscipopt.Eventhdlr):
         search = self.search
         if search.referee.due():
             search.referee.guard(search.poll)
-        if search.referee.has_new_incumbent and event.getType() & SCIP_EVENTTYPE.NODESOLVED:
-            search.referee.guard(search.post)  # it may have come up while SCIP was checking a point
         search.stop_if_halted()
+
+
+class _Post(pyscipopt.Heur):
+    """Hands over a point that came up where SCIP takes none, as while it checks another."""
+
+    def __init__(self, search: _Search) -> None:
+        self.search = search
+
+    def heurexec(self, *_: Any) -> dict[str, Any]:
+        if self.search.referee.has_new_incumbent:
+            self.search.referee.guard(self.search.post)
+        return {"result": RESULT.DIDNOTRUN}
 
 
 class _First(pyscipopt.Conshdlr):

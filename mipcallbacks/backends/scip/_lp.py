@@ -60,6 +60,17 @@ class ScipLp(LinearProgram):
         for j, lower, upper in zip(columns.tolist(), self._clipped(lb), self._clipped(ub)):
             self._solver.chgBound(j, lower, upper)
 
+    def _set_row_bounds(self, positions: Ints, old: Rows) -> None:
+        lb, ub = self._clipped(self.rows.lb[positions]), self._clipped(self.rows.ub[positions])
+        for r, lower, upper in zip(positions.tolist(), lb, ub):
+            self._solver.chgSide(r, lower, upper)
+            # SoPlex keeps a tight row tight when it loses both limits, and calls that optimal.
+            self._fresh |= lower == -self._infinity and upper == self._infinity
+
+    def _farkas(self) -> Floats | None:
+        y = self._solver.getDualRay()
+        return None if y is None else np.array(y)
+
     def _set_objective(self, columns: Ints, c: Floats) -> None:
         for j, cost in zip(columns.tolist(), c.tolist()):
             self._solver.chgObj(j, cost)

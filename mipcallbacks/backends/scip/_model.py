@@ -91,6 +91,8 @@ class Scip(Backend):
                 solver.optimizeNogil()
         except Exception as error:  # PySCIPOpt raises nothing narrower
             return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"SCIP failed: {error}")
+        for solution in solver.getSols()[1 : task.spare_points] if task.spare_points else ():
+            referee.run.keep(np.array([solution[variable] for variable in x]))
         return _outcome(solver, x, referee)
 
     def _configure(self, solver: pyscipopt.Model, task: Task, referee: Referee) -> None:

@@ -18,15 +18,19 @@ from .errors import ModelError
 from .parts import (
     Cone,
     ConvexRow,
+    Equivalence,
     Factor,
     Follower,
+    General,
     Indicator,
     Linear,
     Oracle,
+    Piecewise,
     PsdBlock,
     Quadratic,
     QuadraticRow,
     Sos,
+    lower_triangle,
 )
 
 inf = math.inf
@@ -61,7 +65,7 @@ class Model:
         the others at 0. Higher goes first.
     """
 
-    # Defaults for pickles that are older than these fields.
+    # For pickles that are older than the field; `__setstate__` gives them the newer lists.
     priorities: Ints | None = None
 
     def __init__(
@@ -110,6 +114,11 @@ class Model:
         self.convex_rows: list[ConvexRow] = []
         self.factors: list[Factor] = []
         self.follower: Follower | None = None
+        self.general: list[General | Piecewise | Equivalence] = []
+        self.piecewise_objective: list[Piecewise] = []
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"general": [], "piecewise_objective": []} | state)
 
     @property
     def num_variables(self) -> int:
@@ -225,7 +234,7 @@ class Model:
         for j, value in zip([-1, *owners], [F0, *matrices]):
             if value is not None:
                 label = "F0" if j < 0 else f"the matrix of variable {self.variable_name(j)} (index {j})"
-                size, rows, columns, values = _lower_triangle(value, size, f"{what}: {label}")
+                size, rows, columns, values = lower_triangle(value, size, f"{what}: {label}")
                 entries.append((np.full(len(rows), j), rows, columns, values))
         if not size:
             raise ModelError(f"{what} is empty")
@@ -259,12 +268,72 @@ class Model:
     ) -> None:
         """Require ``lb <= a'x <= ub`` whenever the 0-1 variable `binary` equals `value`."""
         what = f"indicator {name or len(self.indicators)}"
-        j = int(self._positions(binary, what).item())
-        if not self.integer[j] or self.lb[j] < 0 or self.ub[j] > 1:
-            raise ModelError(f"{what}: {self.variable_name(j)} must be an integer variable within [0, 1]")
-        if value not in (0, 1):
-            raise ModelError(f"{what}: the value must be 0 or 1, not {value!r}")
-        self.indicators.append(Indicator(j, int(value), self._linear(a, what), *_range(lb, ub, what), name))
+        switch = self._switch(binary, value, what)
+        self.indicators.append(Indicator(*switch, self._linear(a, what), *_range(lb, ub, what), name))
+
+    def add_equivalence(
+        self,
+        binary: Any,
+        a: Any,
+        lb: float = -inf,
+        ub: float = inf,
+        value: int = 1,
+        name: str | None = None,
+        *,
+        converse_only: bool = False,
+    ) -> None:
+        """Require `binary` to equal `value` exactly if ``lb <= a'x <= ub``, an equation or a one-sided row.
+
+        With `converse_only`, the row may be false whatever `binary` is. A row that is not integer-valued is
+        false only where it is missed by 0.001.
+        """
+        what = f"equivalence {name or len(self.general)}"
+        switch, (lb, ub) = self._switch(binary, value, what), _range(lb, ub, what)
+        if lb != ub and math.isfinite(lb) == math.isfinite(ub):
+            raise ModelError(f"{what}: the row must be an equation or have exactly one limit")
+        self.general.append(Equivalence(*switch, self._linear(a, what), lb, ub, name, converse_only))
+
+    def add_general(
+        self, kind: str, result: Any, arguments: Any, constant: float | None = None, name: str | None = None
+    ) -> None:
+        """Require ``result == f(arguments)`` of variables.
+
+        `kind` names f: "abs"; "min" or "max", which may include a `constant`; "and" or "or" of 0-1 variables;
+        or "norm0" (the number of nonzeros), "norm1", "norm2" or "norminf".
+        """
+        what = f"general constraint {name or len(self.general)}"
+        members = self._positions(arguments, what).ravel()
+        part = General.of(kind, self._one(result, what), members, constant, name, what)
+        for j in (part.result, *members.tolist()) if kind in ("and", "or") else ():
+            self._switch(j, 1, what)
+        self.general.append(part)
+
+    def add_piecewise(
+        self,
+        result: Any,
+        argument: Any,
+        xs: Any,
+        ys: Any,
+        slopes: tuple[float, float] | None = None,
+        *,
+        vertical: bool = False,
+        name: str | None = None,
+    ) -> None:
+        """Require ``result == f(argument)`` for the piecewise-linear f through the points `xs`, `ys`.
+
+        Beyond them f has the two `slopes`; by default those of its outer pieces. Points that share their x
+        make a jump, where f may take each of their values, and if `vertical` those between them too.
+        """
+        what = f"piecewise-linear constraint {name or len(self.general)}"
+        j = self._one(argument, what)
+        own = {"result": self._one(result, what), "argument": j, "vertical": vertical, "name": name}
+        self.general.append(Piecewise.of(xs, ys, slopes, (self.lb[j], self.ub[j]), what, **own))
+
+    def add_piecewise_objective(self, variable: Any, xs: Any, ys: Any) -> None:
+        """Add ``f(variable)`` to the objective, with f as in `add_piecewise`; at a jump, its best value."""
+        j = self._one(variable, "a piecewise-linear objective")
+        what, bounds = f"the piecewise-linear objective of {self.variable_name(j)}", (self.lb[j], self.ub[j])
+        self.piecewise_objective.append(Piecewise.of(xs, ys, None, bounds, what, result=-1, argument=j))
 
     def add_convex_row(self, function: Oracle, ub: float = 0.0, name: str | None = None) -> None:
         """Require ``f(x) <= ub`` for a convex f, where ``function(x)`` returns its value and gradient."""
@@ -293,7 +362,8 @@ class Model:
         if self.factors:
             return math.prod(factor(x) for factor in self.factors)
         quadratic = self.quadratic_objective(x) if self.quadratic_objective else 0.0
-        return float(self.c @ x) + quadratic + self.offset
+        pieces = sum(term.best(x[term.argument], self.sense) for term in self.piecewise_objective)
+        return float(self.c @ x) + quadratic + pieces + self.offset
 
     def __repr__(self) -> str:
         counts = {"variables": self.num_variables, "integer": int(self.integer.sum()), "rows": self.num_rows}
@@ -311,6 +381,8 @@ class Model:
             "cones": len(self.cones),
             "SOS": len(self.sos),
             "indicators": len(self.indicators),
+            "general constraints": len(self.general),
+            "piecewise-linear objective": len(self.piecewise_objective),
             "semi-continuous variables": int(self.semicontinuous.sum()),
             "convex rows": len(self.convex_rows),
             "factors": len(self.factors),
@@ -320,6 +392,30 @@ class Model:
 
     def _positions(self, key: Any, what: str) -> Ints:
         return lookup.positions(key, self.num_variables, self.names, what)
+
+    @property
+    def _has_euclidean_norm(self) -> bool:
+        return any(isinstance(part, General) and part.kind == "norm2" for part in self.general)
+
+    def _one(self, key: Any, what: str) -> int:
+        found = self._positions(key, what)
+        if found.size != 1:
+            raise ModelError(f"{what}: one variable is needed, not {found.size}")
+        return int(found.item())
+
+    def _switch(self, binary: Any, value: int, what: str) -> tuple[int, int]:
+        j = self._one(binary, what)
+        if not self.integer[j] or self.lb[j] < 0 or self.ub[j] > 1:
+            raise ModelError(f"{what}: {self.variable_name(j)} must be an integer variable within [0, 1]")
+        if value not in (0, 1):
+            raise ModelError(f"{what}: the value must be 0 or 1, not {value!r}")
+        return j, int(value)
+
+    def _make_binary(self, variables: list[int]) -> None:
+        """As Gurobi does with the variables of a logical constraint, whatever their declared type."""
+        self.integer[variables] = True
+        self.lb[variables] = np.maximum(self.lb[variables], 0)
+        self.ub[variables] = np.minimum(self.ub[variables], 1)
 
     def _standing_for(self, key: Any, what: str) -> Any:
         if not lookup.is_expression(key):
@@ -418,28 +514,3 @@ def _extended(old: list[str] | None, size: int, new: list[str] | None, count: in
                 name += "_"
             new.append(name)
     return head + new
-
-
-def _lower_triangle(value: Any, size: int | None, what: str) -> tuple[int, Ints, Ints, Floats]:
-    """The order and the lower entries of a symmetric matrix."""
-    sparse = sp.issparse(value)
-    if not sparse:
-        value = arrays.floats(value, what)
-    size = (value.shape[0] if value.ndim else 1) if size is None else size
-    if value.shape != (size, size):
-        raise ModelError(f"{what} must have shape ({size}, {size}), but has shape {value.shape}")
-    if sparse:
-        entries = value.tocoo()
-        rows, columns, values = entries.row, entries.col, arrays.floats(entries.data, what)
-    else:
-        rows, columns = np.nonzero(value)
-        values = value[rows, columns]
-    if not np.isfinite(values).all():
-        k = (~np.isfinite(values)).argmax()
-        raise ModelError(f"{what} is not finite: entry ({rows[k]}, {columns[k]}) is {values[k]}")
-    high, low = np.maximum(rows, columns).astype(np.int64), np.minimum(rows, columns).astype(np.int64)
-    skew = Linear.of(high * size + low, values * np.sign(rows - columns))
-    if np.abs(skew.values).max(initial=0) > 1e-9 * np.abs(values).max(initial=0):
-        i, j = divmod(int(skew.indices[np.abs(skew.values).argmax()]), size)
-        raise ModelError(f"{what} is not symmetric: entries ({i}, {j}) and ({j}, {i}) differ")
-    return size, high, low, np.where(high == low, values, values / 2)

@@ -5,21 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 
-from ._data.arrays import Floats, Ints
+from ._data import arrays
+from ._data.arrays import Bools, Floats, Ints
+from .errors import ModelError
 
 __all__ = [
     "Cone",
     "ConvexRow",
+    "Equivalence",
     "Factor",
     "Follower",
+    "General",
     "Indicator",
     "Linear",
     "Oracle",
+    "Piecewise",
     "PsdBlock",
     "Quadratic",
     "QuadraticRow",
@@ -160,6 +165,126 @@ class Indicator:
 
 
 @dataclass(frozen=True, eq=False)
+class Equivalence:
+    """If ``lb <= linear(x) <= ub`` then ``x[binary] == value``; unless `converse_only`, the other way too.
+
+    The row is an equation or has one side. It fails only at or beyond `failing_limits`.
+    """
+
+    #: By how much a row that is not integer-valued must be missed. This is what CPLEX means by ``<->``.
+    MARGIN: ClassVar[float] = 1e-3
+
+    binary: int
+    value: int
+    linear: Linear
+    lb: float
+    ub: float
+    name: str | None = None
+    converse_only: bool = False
+
+    def failing_limits(self, integer: Bools) -> tuple[float, float]:
+        """The nearest values of `linear` below and above the row at which it counts as false."""
+        values = self.linear.values
+        if integer[self.linear.indices].all() and (values == np.round(values)).all():
+            return float(np.ceil(self.lb - 1e-9)) - 1, float(np.floor(self.ub + 1e-9)) + 1
+        return self.lb - self.MARGIN, self.ub + self.MARGIN
+
+
+@dataclass(frozen=True, eq=False)
+class General:
+    """``x[result] == f(x[arguments])``, where `kind` names f. Only min and max may have a `constant`."""
+
+    KINDS: ClassVar[tuple[str, ...]] = (
+        "abs",
+        "min",
+        "max",
+        "and",
+        "or",
+        "norm0",
+        "norm1",
+        "norm2",
+        "norminf",
+    )
+
+    kind: str
+    result: int
+    arguments: Ints
+    constant: float | None = None
+    name: str | None = None
+
+    @classmethod
+    def of(
+        cls, kind: str, result: int, arguments: Ints, constant: Any, name: str | None, what: str
+    ) -> General:
+        """Check that the arguments suit the kind."""
+        if kind not in cls.KINDS:
+            raise ModelError(f"{what}: the kind must be one of {', '.join(cls.KINDS)}, not {kind!r}")
+        if constant is not None:
+            if kind not in ("min", "max"):
+                raise ModelError(f"{what}: only min and max take a constant, not {kind}")
+            constant = arrays.scalar(constant, f"{what}: the constant")
+        elif kind in ("min", "max") and not len(arguments):
+            raise ModelError(f"{what}: {kind} needs a variable or a constant")
+        if kind == "abs" and len(arguments) != 1:
+            raise ModelError(f"{what}: abs takes one variable, not {len(arguments)}")
+        return cls(kind, result, arguments, constant, name)
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """``x[result] == f(x[argument])``, or with `result` -1 the term ``f(x[argument])`` of the objective.
+
+    f joins the points ``(xs[k], ys[k])`` and goes on with `slopes` before the first and after the last.
+    Where points share their x, f jumps: it may take each of their values, and if `vertical` those between.
+    """
+
+    result: int
+    argument: int
+    xs: Floats
+    ys: Floats
+    slopes: tuple[float, float]
+    vertical: bool = False
+    name: str | None = None
+
+    @classmethod
+    def of(
+        cls, xs: Any, ys: Any, slopes: Any, bounds: tuple[float, float], what: str, **rest: Any
+    ) -> Piecewise:
+        """Check the points. Without `slopes`, the outer pieces go on as far as the argument's `bounds`."""
+        xs = arrays.vector(xs, None, f"{what}: xs")
+        ys = arrays.vector(ys, None, f"{what}: ys")
+        if len(xs) != len(ys) or len(xs) < (2 if slopes is None else 1):
+            raise ModelError(f"{what} needs as many xs as ys, and two points or one with slopes")
+        if (np.diff(xs) < 0).any():
+            k = int((np.diff(xs) < 0).argmax())
+            raise ModelError(f"{what}: the points must be in order of x, but {xs[k + 1]:g} follows {xs[k]:g}")
+        if slopes is None:
+            slopes = []
+            for end, inner, beyond in ((0, 1, bounds[0] < xs[0]), (-1, -2, bounds[1] > xs[-1])):
+                if beyond and xs[end] == xs[inner]:
+                    raise ModelError(
+                        f"{what} ends in a jump at {xs[end]:g}, but its variable goes beyond that"
+                    )
+                slopes.append(0.0 if xs[end] == xs[inner] else (ys[inner] - ys[end]) / (xs[inner] - xs[end]))
+        before, after = arrays.vector(slopes, 2, f"{what}: slopes").tolist()
+        return cls(xs=xs, ys=ys, slopes=(before, after), **rest)
+
+    @property
+    def jumps(self) -> bool:
+        """Whether f has several values somewhere."""
+        return bool(((np.diff(self.xs) == 0) & (np.diff(self.ys) != 0)).any())
+
+    def best(self, x: float, sense: str = "min") -> float:
+        """f at `x`. At a jump, or within a solver's tolerance of one, the value that is best for `sense`."""
+        xs, ys, widths = self.xs, self.ys, np.diff(self.xs)
+        near = np.abs(xs - x) <= min(1e-6, 1e-3 * widths[widths > 0].min(initial=1))
+        if near.sum() > 1:
+            return float(ys[near].min() if sense == "min" else ys[near].max())
+        beyond = self.slopes[0] * min(x - xs[0], 0) + self.slopes[1] * max(x - xs[-1], 0)
+        return float(np.interp(x, xs, ys) + beyond)
+
+
+@dataclass(frozen=True, eq=False)
 class ConvexRow:
     """``function(x[:size])[0] <= ub`` for a convex function given by value and gradient."""
 
@@ -211,3 +336,28 @@ class Factor:
             return float((base / below) ** self.exponent) if base > 0 and below < math.inf else math.inf
         except OverflowError:
             return math.inf
+
+
+def lower_triangle(value: Any, size: int | None, what: str) -> tuple[int, Ints, Ints, Floats]:
+    """The order and the lower entries of a symmetric matrix."""
+    sparse = sp.issparse(value)
+    if not sparse:
+        value = arrays.floats(value, what)
+    size = (value.shape[0] if value.ndim else 1) if size is None else size
+    if value.shape != (size, size):
+        raise ModelError(f"{what} must have shape ({size}, {size}), but has shape {value.shape}")
+    if sparse:
+        entries = value.tocoo()
+        rows, columns, values = entries.row, entries.col, arrays.floats(entries.data, what)
+    else:
+        rows, columns = np.nonzero(value)
+        values = value[rows, columns]
+    if not np.isfinite(values).all():
+        k = (~np.isfinite(values)).argmax()
+        raise ModelError(f"{what} is not finite: entry ({rows[k]}, {columns[k]}) is {values[k]}")
+    high, low = np.maximum(rows, columns).astype(np.int64), np.minimum(rows, columns).astype(np.int64)
+    skew = Linear.of(high * size + low, values * np.sign(rows - columns))
+    if np.abs(skew.values).max(initial=0) > 1e-9 * np.abs(values).max(initial=0):
+        i, j = divmod(int(skew.indices[np.abs(skew.values).argmax()]), size)
+        raise ModelError(f"{what} is not symmetric: entries ({i}, {j}) and ({j}, {i}) differ")
+    return size, high, low, np.where(high == low, values, values / 2)

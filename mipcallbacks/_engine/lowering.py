@@ -13,13 +13,17 @@ from .._data.arrays import Floats, Ints
 from ..extend._plan import Plan
 from ..model import Model
 from ..parts import PsdBlock
+from .general import lower_general
 
 #: Beyond this, a bound is too large to be a row's coefficient: it would leak through the integer tolerance.
 _LARGEST_SWITCHED_BOUND = 1e4
 
 
-def lowered(original: Model, weight: float) -> Plan:
-    """A plan that minimises `weight` times the objective, with no semi-continuity or rank condition."""
+def lowered(original: Model, weight: float, *, exact: bool = True) -> Plan:
+    """A plan that minimises `weight` times the objective.
+
+    It has no semi-continuity, rank condition or general constraint. For `exact`, see `_rules.slack`.
+    """
     model = original.copy()
     model.names = model.row_names = model.start = None
     model.sense, model.c, model.offset = "min", weight * model.c, weight * model.offset
@@ -41,6 +45,8 @@ def lowered(original: Model, weight: float) -> Plan:
             model.psd_blocks[k] = dataclasses.replace(block, rank_one=False)
             if block.size > 1:
                 _factorise(plan, block)
+    if model.general or model.piecewise_objective:
+        lower_general(plan, weight, exact)
     return plan
 
 

@@ -18,7 +18,7 @@ from .._data.arrays import Floats, Ints
 from .._data.rows import Rows
 from .._rules.big_m import switched_on
 from ..model import Model
-from ..parts import Cone, Linear, Quadratic, QuadraticRow
+from ..parts import Cone, Equivalence, General, Linear, Piecewise, Quadratic, QuadraticRow
 
 #: Units change only if one is off by this many bits, and they account for this share of the data's spread.
 _BAD_BITS, _EXPLAINED = 6, 0.6
@@ -44,6 +44,9 @@ def units(model: Model) -> Floats | None:
     free = ~model.integer
     if model.factors:
         free[model.products.ravel()] = False
+    free[_in_own_units(model)] = False
+    group = _compared(model)
+    free &= np.bincount(group, ~free)[group] == 0
     if not free.any() or model.convex_rows or any(factor.oracle for factor in model.factors):
         return None
     sums, first, second, bits = _table(model)
@@ -94,15 +97,52 @@ def units(model: Model) -> Floats | None:
         for factor in factors or ():
             kept[factor.indices] = 0
     shifts = np.where(shifts > 0, np.maximum(shifts - kept, 0), shifts)
+    shifts[:-1] = (np.bincount(group, shifts[:-1]) / np.bincount(group)).round()[group]
     shifts[np.abs(shifts) < _HARMLESS_BITS] = 0
     if shifts.min() > -_BAD_BITS and shifts.max() <= 0:
         return None
     return np.exp2(np.clip(shifts[:-1], -40, 40))  # type: ignore[no-any-return]
 
 
+def _in_own_units(model: Model) -> list[int]:
+    """The variables at which a function jumps: whether a value is at the jump must not depend on a unit."""
+    found = [term.argument for term in model.piecewise_objective if term.jumps]
+    for part in model.general:
+        if isinstance(part, General) and part.kind == "norm0":
+            found += [part.result, *part.arguments.tolist()]
+    return found
+
+
+def _compared(model: Model) -> Ints:
+    """A label for each variable. Those that a general constraint compares share theirs, and so their unit."""
+    n = model.num_variables
+    pairs = [(part.result, j) for part in model.general if isinstance(part, General) for j in part.arguments]
+    if not pairs:
+        return np.arange(n)
+    from scipy.sparse.csgraph import connected_components
+
+    graph = sp.csr_array((np.ones(len(pairs)), tuple(np.transpose(pairs))), shape=(n, n))
+    return connected_components(graph, directed=False)[1]  # type: ignore[no-any-return]
+
+
+def _steepness(curve: Piecewise) -> float:
+    """A typical size of the function's slopes, or else of its jumps; 0 if it is constant."""
+    run, rise = np.diff(curve.xs), np.abs(np.diff(curve.ys))
+    sizes = np.append(rise[run > 0] / run[run > 0], np.abs(curve.slopes))
+    return float(np.median(sizes[sizes > 0]) if sizes.any() else rise.max(initial=0))
+
+
+def _costs(model: Model) -> Floats:
+    """The sizes of the objective's linear and piecewise-linear terms."""
+    sizes = np.abs(model.c)
+    for term in model.piecewise_objective:
+        sizes[term.argument] += _steepness(term)
+    return sizes
+
+
 def objective_weight(model: Model) -> float:
     """The power of two that brings the objective's coefficients to a size that solvers' tolerances suit."""
-    sizes = np.abs(model.c)
+    sizes = _costs(model)
     if (terms := model.quadratic_objective) is not None:
         for variables in (terms.first, terms.second):
             np.maximum.at(sizes, variables, np.abs(terms.values))
@@ -123,6 +163,7 @@ def magnification(model: Model, units: Floats | None, x: Floats) -> float:
     if model.factors:
         return 1.0
     size = abs(model.offset) + float(np.abs(model.c) @ np.abs(x))
+    size += sum(abs(term.best(x[term.argument], model.sense)) for term in model.piecewise_objective)
     if (terms := model.quadratic_objective) is not None:
         size += float(np.abs(terms.values) @ np.abs(x[terms.first] * x[terms.second]))
     weight = objective_weight(model if units is None else rescaled(model, units))
@@ -161,13 +202,20 @@ def _terms(model: Model) -> Iterator[_Terms]:
         -1,
         np.append(np.ones(len(told)), size[told]),
     )
-    yield _sum_terms(Linear.of(np.arange(n), model.c), model.quadratic_objective)
+    yield _sum_terms(Linear.of(np.arange(n), _costs(model)), model.quadratic_objective)
     k, i, j = model.products.T
     yield np.tile(np.arange(len(k)), 2), np.append(k, i), np.append(0 * k - 1, j), np.ones(2 * len(k))
     for row in model.quadratic_rows:
         yield _sum_terms(row.linear, row.quadratic, row.lb, row.ub)
     for rule in model.indicators:
         yield _sum_terms(rule.linear, None, rule.lb, rule.ub)
+    for part in model.general:
+        if isinstance(part, Equivalence):
+            yield _sum_terms(part.linear, None, part.lb, part.ub)
+        elif isinstance(part, Piecewise):
+            yield 0, np.array([part.result, part.argument]), -1, np.array([1, _steepness(part)])
+        else:
+            yield 0, np.append(part.arguments, part.result), -1, np.ones(len(part.arguments) + 1)
     for cone in model.cones:
         yield _cone_terms(cone)
     for block in model.psd_blocks:
@@ -254,6 +302,16 @@ def rescaled(source: Model, units: Floats) -> Model:
         old = replace(old, linear=linear(old.linear, weight), lb=weight * old.lb, ub=weight * old.ub)
         return replace(old, quadratic=quadratic(old.quadratic, weight)) if curved else old
 
+    def general(old: Any) -> Any:
+        if isinstance(old, Equivalence):
+            return replace(old, linear=linear(old.linear))
+        height = units[old.result] if old.result >= 0 else 1.0
+        if isinstance(old, General):
+            return replace(old, constant=old.constant and old.constant / height)
+        width = units[old.argument]
+        slopes = tuple(slope * width / height for slope in old.slopes)
+        return replace(old, xs=old.xs / width, ys=old.ys / height, slopes=slopes)
+
     def cone(old: Cone) -> Cone:
         matrix = sp.csr_array(old.matrix @ sp.diags(units[: old.matrix.shape[1]]))
         matrix.sort_indices()
@@ -285,6 +343,8 @@ def rescaled(source: Model, units: Floats) -> Model:
         list(map(row, model.quadratic_rows)),
         list(map(row, model.indicators)),
     )
+    model.general = list(map(general, source.general))
+    model.piecewise_objective = list(map(general, source.piecewise_objective))
     model.factors = list(map(factor, source.factors))
     padded = np.append(units, 1.0)
     model.psd_blocks = [

@@ -13,8 +13,9 @@ import numpy as np
 
 from .._data.arrays import Floats
 from ..model import Model
-from ..parts import Linear, Quadratic
+from ..parts import Equivalence, General, Linear, Piecewise, Quadratic
 from .verify_follower import regret
+from .verify_general import off_definition, off_graph
 from .verify_psd import psd_violation
 
 #: The share of a sum's terms that rounding may leave in it.
@@ -69,6 +70,8 @@ class Verifier:
         for n, rule in enumerate(model.indicators):
             if round(x[rule.binary]) == rule.value:
                 yield f"indicator {rule.name or n}", self._row(x, rule.linear, None, rule.lb, rule.ub)
+        for n, part in enumerate(model.general):
+            yield f"general constraint {part.name or n}", self._general(part, x)
         for n, cone in enumerate(model.cones):
             entries = cone.matrix @ x[: cone.matrix.shape[1]] + cone.constant
             excess = float(np.linalg.norm(entries[1:]) - entries[0])
@@ -83,6 +86,16 @@ class Verifier:
             yield PSD, psd_violation(block, x, model.integer, scale_psd)
         if model.follower is not None:
             yield "the follower's optimality", regret(model, model.follower, x)
+
+    def _general(self, part: General | Piecewise | Equivalence, x: Floats) -> float:
+        if isinstance(part, General):
+            return off_definition(part, x, self.model.integer)
+        if isinstance(part, Piecewise):
+            return off_graph(part, x, self.model.integer)
+        if round(x[part.binary]) == part.value:
+            return 0.0 if part.converse_only else self._row(x, part.linear, None, part.lb, part.ub)
+        below, above = part.failing_limits(self.model.integer)
+        return min(self._row(x, part.linear, None, *side) for side in ((-math.inf, below), (above, math.inf)))
 
     def _linear_rows(self, x: Floats) -> Floats:
         model = self.model

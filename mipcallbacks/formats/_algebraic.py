@@ -1,4 +1,7 @@
-"""Writers of the LP and MPS formats, in the subset that Gurobi, CPLEX and SCIP all read."""
+"""Writers of the LP and MPS formats, in the subset that Gurobi, CPLEX and SCIP all read.
+
+General constraints have no such subset, so each is written as by the solver that has it.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
+from ..errors import FormatError
 from ..model import Model
-from ..parts import Linear, Quadratic, Sos
+from ..parts import Equivalence, General, Linear, Piecewise, Quadratic, Sos
 from ._draft import CONSTANT, PAIR, PRODUCT, UPPER, row_of
 from ._layout import stacked
 from ._names import Namer
@@ -24,6 +28,8 @@ HOLDS = (
     "SOS",
     "indicators",
     "semi-continuous variables",
+    "general constraints",
+    "piecewise-linear objective",
 )
 
 
@@ -35,6 +41,7 @@ class _Row:
     ub: float
     quadratic: Quadratic | None = None
     switch: tuple[int, int] | None = None
+    arrow: str = "->"
 
     def comparison(self) -> tuple[str, float]:
         """E, G or L, and the right-hand side. Of a range, the side nearer to 0, which loses least."""
@@ -59,7 +66,24 @@ class _Content:
         rows = list(_rows(model))
         variables = [model.variable_name(j) for j in range(model.num_variables)]
         labels, sets = [row.name for row in rows], [sos.name or f"s{k}" for k, sos in enumerate(self.sos)]
-        self.namer = Namer(kind, [*variables, *labels, *sets])
+        general = [part for part in model.general if not isinstance(part, Equivalence)]
+        titles = [part.name or f"g{k}" for k, part in enumerate(general)]
+        self.namer = Namer(kind, [*variables, *labels, *sets, *titles])
+        named = list(zip(self.namer.safe(titles), general))
+        #: The constraints in CPLEX's form, and those in Gurobi's.
+        self.sloped = [(name, part) for name, part in named if isinstance(part, Piecewise) and part.vertical]
+        self.general = [
+            (name, part) for name, part in named if isinstance(part, General) or not part.vertical
+        ]
+        #: A variable's piecewise-linear objective takes the place of its cost.
+        self.c, self.costs = model.c.copy(), []
+        if len({term.argument for term in model.piecewise_objective}) < len(model.piecewise_objective):
+            raise FormatError("the format holds only one piecewise-linear objective for each variable")
+        for term in model.piecewise_objective:
+            self.costs.append(
+                (term.argument, [(x, y + self.c[term.argument] * x) for x, y in self.points(term)])
+            )
+            self.c[term.argument] = 0.0
         self.names, self.set_names = self.namer.safe(variables), self.namer.safe(sets)
         self.rows: list[_Row] = []
         halves = []
@@ -74,6 +98,27 @@ class _Content:
         self.rows = sorted(self.rows + halves, key=lambda row: row.quadratic is not None)
         self.objective = self.unused("obj")
         self.title = self.namer.title(model.name)
+
+    def points(self, curve: Piecewise) -> list[tuple[float, float]]:
+        """Points whose outer pieces have the function's slopes, as far as its argument goes."""
+        points, j = list(zip(curve.xs.tolist(), curve.ys.tolist())), curve.argument
+        for way, slope, bound in ((-1, curve.slopes[0], self.lb[j]), (1, curve.slopes[1], self.ub[j])):
+            points.reverse()  # The end in question comes last.
+            (x, y), (near_x, near_y) = points[-1], points[-2:][0]
+            fits = x != near_x and (y - near_y) / (x - near_x) == slope
+            if not fits and (way * bound > way * x or curve.xs[0] == curve.xs[-1]):
+                step = way * max(1.0, abs(x))
+                points.append((x + step, y + slope * step))
+        return points
+
+    def arguments(self, part: General) -> list[str]:
+        """The variables and the constant, which must not read as a variable's name."""
+        words = [self.names[j] for j in part.arguments.tolist()]
+        if part.constant is not None:
+            words.append(spell(part.constant))
+            while words[-1] in self.namer.taken:
+                words[-1] = words[-1].replace("-", "-0", 1) if part.constant < 0 else "0" + words[-1]
+        return words
 
     def unused(self, name: str) -> str:
         while name in self.namer.taken:
@@ -92,6 +137,10 @@ def _rows(model: Model) -> Iterator[_Row]:
         yield _Row(f"{PRODUCT}{k}", Linear.of([result], [1]), 0, 0, Quadratic.of([i], [j], [-1]))
     for k, rule in enumerate(model.indicators):
         yield _Row(rule.name or f"i{k}", rule.linear, rule.lb, rule.ub, switch=(rule.binary, rule.value))
+    for k, part in enumerate(model.general):
+        if isinstance(part, Equivalence):
+            switch, arrow = (part.binary, part.value), "<-" if part.converse_only else "<->"
+            yield _Row(part.name or f"iff{k}", part.linear, part.lb, part.ub, switch=switch, arrow=arrow)
 
 
 def _terms(quadratic: Quadratic) -> Iterator[tuple[int, int, float]]:
@@ -125,12 +174,12 @@ def write_lp(model: Model) -> Iterator[str]:
         yield f"\\ Problem name: {content.title}"
     yield from content.namer.notes("\\")
     yield "Maximize" if model.sense == "max" else "Minimize"
-    terms = linear(range(len(names)), model.c.tolist()) + constant + bracket(model.quadratic_objective, 2)
+    terms = linear(range(len(names)), content.c.tolist()) + constant + bracket(model.quadratic_objective, 2)
     yield from _wrapped([f"{content.objective}:", *terms])
     yield "Subject To"
     for row in content.rows:
         terms = linear(row.linear.indices.tolist(), row.linear.values.tolist()) + bracket(row.quadratic)
-        switch = f" {names[row.switch[0]]} = {row.switch[1]} ->" if row.switch else ""
+        switch = f" {names[row.switch[0]]} = {row.switch[1]} {row.arrow}" if row.switch else ""
         kind, side = row.comparison()
         ending = f"{ {'E': '=', 'G': '>=', 'L': '<='}[kind] } {spell(side)}"
         yield from _wrapped([f"{row.name}:{switch}", *(terms or linear(range(len(names)), [0])), ending])
@@ -156,7 +205,36 @@ def write_lp(model: Model) -> Iterator[str]:
     for name, sos in zip(content.set_names, content.sos):
         members = (f"{names[j]}:{spell(weight)}" for j, weight in zip(sos.indices, sos.weights))
         yield from _wrapped([f"{name}: S{sos.kind}::", *members])
+    yield from _general_lp(content)
     yield "End"
+
+
+def _general_lp(content: _Content) -> Iterator[str]:
+    names = content.names
+
+    def listed(points: Iterable[tuple[float, float]]) -> list[str]:
+        return [f"({spell(x)}, {spell(y)})" for x, y in points]
+
+    def general(part: General | Piecewise) -> list[str]:
+        if isinstance(part, Piecewise):
+            return [f"PWL ( {names[part.argument]} ) :", *listed(content.points(part))]
+        kind = f"NORM ( {part.kind[4:].upper()} )" if part.kind.startswith("norm") else part.kind.upper()
+        words = content.arguments(part)
+        return [f"{kind} (", *(f"{word} ," for word in words[:-1]), " ".join([*words[-1:], ")"])]
+
+    def sloped(part: Piecewise) -> list[str]:
+        before, after = map(spell, part.slopes)
+        return [f"{names[part.argument]} {before}", *listed(zip(part.xs, part.ys)), after]
+
+    for heading, statements in (
+        ("PWLObj", [[f"{names[j]}:", *listed(points)] for j, points in content.costs]),
+        (
+            "General Constraints",
+            [[f"{k}: {names[part.result]} =", *general(part)] for k, part in content.general],
+        ),
+        ("Pwl", [[f"{k}: {names[part.result]} =", *sloped(part)] for k, part in content.sloped]),
+    ):
+        yield from _section(heading, (line for pieces in statements for line in _wrapped(pieces)))
 
 
 def _wrapped(pieces: list[str]) -> Iterator[str]:
@@ -186,7 +264,7 @@ def write_mps(model: Model) -> Iterator[str]:
     yield "COLUMNS"
     A = sp.csc_array(stacked([row.linear for row in rows], len(names)))
     at, owners, values, inside = A.indptr.tolist(), A.indices.tolist(), A.data.tolist(), False
-    for j, (name, cost, integer) in enumerate(zip(names, model.c.tolist(), model.integer.tolist())):
+    for j, (name, cost, integer) in enumerate(zip(names, content.c.tolist(), model.integer.tolist())):
         if integer != inside:
             inside = integer
             yield _fields("", "MARKER", "'MARKER'", "'INTORG'" if integer else "'INTEND'")
@@ -213,9 +291,35 @@ def write_mps(model: Model) -> Iterator[str]:
             entries = [(i, j, value * factor / (1 + (i != j))) for i, j, value in _terms(quadratic)]
             entries += [(j, i, value) for i, j, value in entries if i != j]
             yield from (heading, *(_fields("", names[i], names[j], spell(v)) for i, j, v in sorted(entries)))
-    rules = (_fields("IF", row.name, names[row.switch[0]], str(row.switch[1])) for row in rows if row.switch)
+    kinds = {"->": "IF", "<->": "FF", "<-": "OI"}
+    rules = (
+        _fields(kinds[row.arrow], row.name, names[row.switch[0]], str(row.switch[1]))
+        for row in rows
+        if row.switch
+    )
     yield from _section("INDICATORS", rules)
+    yield from _general_mps(content)
     yield "ENDATA"
+
+
+def _general_mps(content: _Content) -> Iterator[str]:
+    names = content.names
+
+    def general(name: str, part: General | Piecewise) -> Iterator[str]:
+        if isinstance(part, Piecewise):
+            yield from (f" PWL {name}", _fields("", names[part.argument], names[part.result]))
+            yield from (_fields("", spell(x), spell(y)) for x, y in content.points(part))
+        else:
+            yield f" {part.kind.upper().replace('NORM', 'NORM ')} {name}"
+            yield from (_fields("", word) for word in (names[part.result], *content.arguments(part)))
+
+    costs = (_fields("", names[j], spell(x), spell(y)) for j, points in content.costs for x, y in points)
+    yield from _section("PWLOBJ", costs)
+    yield from _section("GENCONS", (line for name, part in content.general for line in general(name, part)))
+    ends = ((name, names[f.result], names[f.argument], *map(spell, f.slopes)) for name, f in content.sloped)
+    yield from _section("PWLNAM", (_fields("", *fields) for fields in ends))
+    points = ((name, spell(x), spell(y)) for name, f in content.sloped for x, y in zip(f.xs, f.ys))
+    yield from _section("PWLCON", (_fields("", *fields) for fields in points))
 
 
 def _bounds(model: Model, content: _Content) -> Iterator[str]:

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from .._data.arrays import HUGE, Floats, Ints
 from ..errors import ModelError
 from ..model import Model
-from ..parts import Linear, Quadratic
+from ..parts import Equivalence, General, Linear, Quadratic
 from ._names import TITLE, originals
 from ._source import Source, show
 
@@ -24,6 +24,8 @@ PRODUCT = "_product_"
 PAIR = "_pair_"
 #: An objective's constant as a variable fixed at 1. Gurobi writes it so, and misreads a bare number.
 CONSTANT = "Constant"
+#: How Gurobi begins a term of an LP file's objective that the section PWLObj describes.
+PWL = "__pwl("
 
 
 @dataclass
@@ -54,6 +56,21 @@ class SosDraft:
     weights: list[float] = field(default_factory=list)
 
 
+@dataclass
+class GeneralDraft:
+    """A general constraint as it is read: its result comes first. "pwlobj" has only an argument."""
+
+    kind: str
+    name: str | None
+    line: int
+    variables: list[int] = field(default_factory=list)
+    constant: float | None = None
+    xs: list[float] = field(default_factory=list)
+    ys: list[float] = field(default_factory=list)
+    #: Only CPLEX's form has them.
+    slopes: tuple[float, float] | None = None
+
+
 class Places(NamedTuple):
     """For each variable and row of a file, its position among the model's variables or linear rows, or -1."""
 
@@ -80,7 +97,10 @@ class Draft:
         self.quadratic: dict[int, Terms] = {}
         #: row -> (binary, value, line)
         self.indicators: dict[int, tuple[int, int, int]] = {}
+        #: The rows among those whose arrow is ``<->`` or ``<-``.
+        self.arrows: dict[int, str] = {}
         self.sos: list[SosDraft] = []
+        self.general: list[GeneralDraft] = []
         #: Set by `finish`.
         self.places = Places(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
         self._doubts: dict[str, tuple[str, int]] = {}
@@ -134,14 +154,30 @@ class Draft:
         )
         model.set_quadratic_objective(self.quadratic_objective.summed())
         self._add_quadratic_rows(model, A, {r: terms for r, terms in quadratic.items() if kept[r]})
+        costed: set[int] = set()
+        for part in self.general:
+            if part.kind in ("and", "or"):
+                model._make_binary(part.variables)
+            elif part.kind == "pwlobj":
+                if part.variables[0] in costed:
+                    raise self.source.error(
+                        "this variable already has a piecewise-linear objective", part.line
+                    )
+                costed.add(part.variables[0])
         line = 0
         try:
+            for part in self.general:
+                line = part.line
+                self._add_general(model, part, part.name and original.get(part.name, part.name))
             for r, (j, value, line) in sorted(self.indicators.items()):
                 if r in quadratic:
                     raise self.source.error("an indicator on a quadratic row is not supported", line)
                 if kept[r]:
-                    limits = self.row_lb[r], self.row_ub[r]
-                    model.add_indicator(j, row_of(A, r), *limits, value, self.row_names[r])
+                    rule = j, row_of(A, r), self.row_lb[r], self.row_ub[r], value, self.row_names[r]
+                    if r in self.arrows:
+                        model.add_equivalence(*rule, converse_only=self.arrows[r] == "<-")
+                    else:
+                        model.add_indicator(*rule)
             pairs = []
             for sos in self.sos:
                 line = sos.line
@@ -161,6 +197,21 @@ class Draft:
             raise self.source.error(f"unknown variable {show(name)}", line)
         return self.index[name]
 
+    def _add_general(self, model: Model, part: GeneralDraft, name: str | None) -> None:
+        if not part.variables or (part.kind == "pwl" and len(part.variables) != 2):
+            raise ModelError("a general constraint needs a result, and PWL exactly one argument")
+        j, *rest = part.variables
+        if part.kind == "pwlobj":
+            if model.c[j]:
+                cause = f"the piecewise-linear objective of {show(model.variable_name(j))} replaces its cost"
+                self.source.warn(f"{cause} of {model.c[j]:g}, as in Gurobi", part.line)
+            model.c[j] = 0.0
+            model.add_piecewise_objective(j, part.xs, part.ys)
+        elif part.kind == "pwl":
+            model.add_piecewise(j, rest, part.xs, part.ys, part.slopes, vertical=bool(part.slopes), name=name)
+        else:
+            model.add_general(part.kind, j, np.array(rest, dtype=np.int64), part.constant, name)
+
     def _original_names(self, original: dict[str, str]) -> list[str]:
         """Undo our writer's changes to the names of rows and sets; return the variables' names."""
         self.row_names = [name and original.get(name, name) for name in self.row_names]
@@ -178,11 +229,11 @@ class Draft:
         def content(r: int) -> Any:
             parts = [row_of(A, r), *([quadratic[r]] if r in quadratic else [])]
             arrays = [array.tolist() for part in parts for array in vars(part).values()]
-            return arrays, self.indicators.get(r, ())[:2]
+            return arrays, self.indicators.get(r, ())[:2], self.arrows.get(r)
 
         for r, name in halves:
             first = rows.get(name.removesuffix(UPPER))
-            if first is not None and kept[first] and content(first) == content(r):
+            if first is not None and kept[first] and content(first) == content(r) and r not in self.arrows:
                 self.row_lb[first] = max(self.row_lb[first], self.row_lb[r])
                 self.row_ub[first] = min(self.row_ub[first], self.row_ub[r])
                 kept[r] = False
@@ -215,7 +266,14 @@ def without_variable(model: Model, j: int) -> Model | None:
     uses += [part for q in quadratics for part in (q.first, q.second)] + [sos.indices for sos in model.sos]
     uses += [row.linear.indices for row in model.quadratic_rows]
     uses += [np.append(row.linear.indices, row.binary) for row in model.indicators]
-    if (model.lb[j], model.ub[j]) != (1, 1) or model.semicontinuous[j] or any(j in part for part in uses):
+    for part in (*model.general, *model.piecewise_objective):
+        uses += [getattr(part, name) for name in _places(part)]
+        uses += [part.linear.indices] if isinstance(part, Equivalence) else []
+    if (
+        (model.lb[j], model.ub[j]) != (1, 1)
+        or model.semicontinuous[j]
+        or any(np.any(part == j) for part in uses)
+    ):
         return None
 
     def moved(indices: Any) -> Any:
@@ -226,6 +284,10 @@ def without_variable(model: Model, j: int) -> Model | None:
 
     def quadratic(part: Quadratic) -> Quadratic:
         return Quadratic(moved(part.first), moved(part.second), part.values)
+
+    def general(part: Any) -> Any:
+        part = replace(part, **{name: moved(getattr(part, name)) for name in _places(part)})
+        return replace(part, linear=linear(part.linear)) if isinstance(part, Equivalence) else part
 
     twin, A = model.copy(), model.A
     twin.offset += float(model.c[j])
@@ -243,7 +305,16 @@ def without_variable(model: Model, j: int) -> Model | None:
     twin.indicators = [
         replace(row, binary=moved(row.binary), linear=linear(row.linear)) for row in model.indicators
     ]
+    twin.general = list(map(general, model.general))
+    twin.piecewise_objective = list(map(general, model.piecewise_objective))
     return twin
+
+
+def _places(part: Any) -> tuple[str, ...]:
+    """The fields of a general constraint that hold positions."""
+    if isinstance(part, Equivalence):
+        return ("binary",)
+    return "result", "arguments" if isinstance(part, General) else "argument"
 
 
 def _marked(name: str | None, stem: str) -> bool:

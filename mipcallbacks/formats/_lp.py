@@ -12,7 +12,8 @@ import scipy.sparse as sp
 
 from ..errors import FormatError
 from ..model import Model
-from ._draft import CONSTANT, Draft, Places, SosDraft, Terms, without_variable
+from ._draft import CONSTANT, PWL, Draft, Places, SosDraft, Terms, without_variable
+from ._general import LpSections
 from ._lp_bounds import Bounds
 from ._lp_headings import RESERVED, SECTIONS
 from ._lp_names import writer_of
@@ -49,6 +50,9 @@ class _Reader:
         self.draft, self.writer = Draft(source), writer
         self.scanner = Scanner(self.draft, writer)
         self.bounds = Bounds(self.draft, self.scanner, self._variable)
+        self.general = LpSections(self.draft, self.scanner, self._variable)
+        #: The variables that the objective lists as ``__pwl(x)``, and their lines.
+        self.announced: dict[int, int] = {}
         #: The lines on which variables stand without coefficients.
         self.declarations: set[int] = set()
         # The linear terms of the objective and then of each row; `starts` says where each row begins.
@@ -66,6 +70,7 @@ class _Reader:
         draft.sense = scanner.next_section()
         self._objective()
         statements = {"rows": self._row, "more rows": self._row, "bounds": self.bounds.read, "sos": self._sos}
+        statements |= {"general": self._general, "pwlobj": self.general.objective, "pwl": self.general.pwl}
         while (section := scanner.next_section()) != "end":
             statement = statements.get(section, self._declaration)
             while scanner.stack or scanner.refill():
@@ -74,6 +79,10 @@ class _Reader:
                 statement()
         if scanner.stack or scanner.refill() or scanner.heading:
             raise scanner.error("there is text after 'End'")
+        described = {part.variables[0] for part in draft.general if part.kind == "pwlobj"}
+        for j in self.announced.keys() - described:
+            cause = f"the section PWLObj has no function for {show(list(draft.index)[j])}"
+            raise draft.source.error(cause, self.announced[j])
         for letter, (word, line) in self.fortran.items():
             if letter in draft.index:
                 cause = f"{show(word)} may be a number or a term in {letter}; use an E exponent or add spaces"
@@ -105,6 +114,9 @@ class _Reader:
         self.draft.offset = 0.0 if constant is None else self._constant(constant)
         self.draft.quadratic_objective = quadratic or Terms()
 
+    def _general(self) -> None:
+        (self._row if "->" in self.scanner.stack else self.general.general)()
+
     def _row(self) -> None:
         scanner, draft, start = self.scanner, self.draft, len(self.values)
         row = len(self.starts)
@@ -113,7 +125,7 @@ class _Reader:
         lb, ub, quadratic = self._constraint()
         if scanner.stack and (arrow := scanner.peek()) in ("->", "<-", "<->"):
             if arrow != "->":
-                raise scanner.error(f"indicators with {arrow} are not supported, only those with ->")
+                draft.arrows[row] = arrow
             if list(self.values[start:]) != [1] or quadratic or lb != ub or lb not in (0, 1):
                 raise scanner.error("an indicator must start with 'variable = 0' or 'variable = 1'")
             scanner.token()
@@ -194,6 +206,12 @@ class _Reader:
                                 constant, value = (constant or 0.0) + value, 1.0
                         state, value = _NUMBER, value * number
                         continue
+                if objective and word.startswith(PWL) and word[-1] == ")":
+                    if state >= _NUMBER or value != 1:
+                        raise scanner.error(f"expected + and no coefficient before {show(word)}")
+                    self.announced[self._variable(scanner.whole(word[len(PWL) : -1]))] = scanner.line
+                    state = _TERM
+                    continue
                 token = scanner.split(word)
                 if token != word:
                     stack.append(token)

@@ -23,9 +23,11 @@ SECTIONS = {
     **dict.fromkeys(("semi-continuous", "semicontinuous", "semi continuous", "semis", "semi"), "semi"),
     "sos": "sos",
     "end": "end",
+    **dict.fromkeys(("general constraints", "general constraint", "gencons", "g.c."), "general"),
+    "pwlobj": "pwlobj",
+    "pwl": "pwl",
     # Sections that are known, and refused.
-    **dict.fromkeys(("general constraints", "general constraint", "gencons", "g.c.", "scenario"), ""),
-    **dict.fromkeys(("pwlobj", "pwl", "nonlinear objective", "nonlinear constraints"), ""),
+    **dict.fromkeys(("scenario", "nonlinear objective", "nonlinear constraints"), ""),
 }
 RESERVED = ("inf", "infinity", "nan")
 #: The sections that list variables.

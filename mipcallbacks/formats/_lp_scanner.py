@@ -103,6 +103,12 @@ class Scanner:
         self.stack += tokens[:0:-1]
         return tokens[0]
 
+    def whole(self, word: str) -> str:
+        """`word`, where it can only be a name; an odd one is noted as such."""
+        if word not in self.variables and len(_TOKEN.findall(word)) > 1:
+            self.odd.take(word, self.line)
+        return word
+
     def is_name(self, token: str) -> bool:
         """Whether a variable may be called `token`."""
         return token in self.odd or (_starts_name(token) is not None and token.lower() not in RESERVED)

@@ -15,16 +15,18 @@ from ..errors import FormatError
 from ..model import Model
 from ..parts import Quadratic
 from ._draft import Draft, Places, SosDraft, Terms
+from ._general import MpsSections
 from ._mps_stars import Stars, apply_sense_comment
 from ._source import TOO_LARGE, Source, is_number, show
 
 #: The most words that may stand on the line of each heading.
 _HEADINGS = {
     **dict.fromkeys(("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "SOS", "INDICATORS", "ENDATA"), 1),
-    **dict.fromkeys(("QUADOBJ", "QMATRIX", "USERCUTS"), 1),
+    **dict.fromkeys(("QUADOBJ", "QMATRIX", "USERCUTS", "GENCONS", "PWLOBJ", "PWLNAM", "PWLCON"), 1),
     **dict.fromkeys(("OBJSENSE", "OBJSENS", "OBJNAME", "LAZYCONS", "QCMATRIX", "QSECTION"), 2),
 }
-_UNSUPPORTED = ("GENCONS", "PWLOBJ", "PWLNAM", "PWLCON", "PWL", "CSECTION", "SCENARIOS", "SETS")
+_UNSUPPORTED = ("PWL", "CSECTION", "SCENARIOS", "SETS")
+_ARROWS = {"IF": "->", "FF": "<->", "OI": "<-"}
 _SENSES = {word + end: word.lower() for word in ("MIN", "MAX") for end in ("", "IMIZE", "IMISE")}
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = ((3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 72))
@@ -77,6 +79,7 @@ class _Reader:
         return self.source.error(cause, self.line)
 
     def read(self) -> tuple[Model, Places]:
+        general = MpsSections(self.draft, lambda: ((self.line, words) for words in self._data()))
         sections = {
             **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._rows),
             **dict.fromkeys(("OBJSENSE", "OBJSENS", "OBJNAME"), self._setting),
@@ -86,6 +89,10 @@ class _Reader:
             "BOUNDS": self._bounds,
             "SOS": self._sos,
             "INDICATORS": self._indicators,
+            "GENCONS": general.general,
+            "PWLOBJ": general.objective,
+            "PWLNAM": general.names,
+            "PWLCON": general.points,
         }
         for words in self._data():
             if words[0].upper() != "NAME":
@@ -120,12 +127,16 @@ class _Reader:
             elif words and (self.section or not words[0].startswith(("#", "\\", "%", "//"))):
                 first = words[0].upper()
                 flush = not text[0].isspace()
-                inline = flush or len(words) == 1 or words[0] not in self.draft.index
+                lone = len(words) == 1 and self.section != "GENCONS"  # There a variable stands alone.
+                inline = flush or lone or words[0] not in self.draft.index
                 if len(words) <= _HEADINGS.get(first, 0) and inline:
                     self.heading = words
                     return
                 setting = self.section.startswith("OBJ") or first == "NAME"
-                if flush and not setting and (first in _UNSUPPORTED or len(words) == 1):
+                member = self.section == "GENCONS" and (
+                    first == "PWL" or words[0] in self.draft.index or is_number(first)
+                )
+                if flush and not (setting or member) and (first in _UNSUPPORTED or len(words) == 1):
                     if self.line == len(self.source.lines):
                         break
                     raise self.error(f"the section {show(words[0])} is not supported")
@@ -331,13 +342,15 @@ class _Reader:
 
     def _indicators(self) -> None:
         for words in self._data():
-            if words[0].upper() != "IF":
-                raise self.error(f"indicators of type {show(words[0])} are not supported, only IF")
+            if (arrow := _ARROWS.get(words[0].upper())) is None:
+                raise self.error(f"indicators of type {show(words[0])} are not supported, only IF, FF and OI")
             if len(words) != 4:
                 raise self.error("expected IF, a row, a variable and 0 or 1")
             row, j = self._row(words[1]), self.draft.column(words[2], self.line)
             if row < 0 or row in self.draft.indicators:
                 raise self.error(f"the row {show(words[1])} is an N row or already has an indicator")
+            if arrow != "->":
+                self.draft.arrows[row] = arrow
             self.draft.indicators[row] = (
                 j,
                 self.source.integer(words[3], self.line, "the value", 0, 1),

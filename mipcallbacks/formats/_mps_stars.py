@@ -57,6 +57,10 @@ class Stars:
         if section == "SOS":
             sets = [sos.name for sos in self.draft.sos[-1:]]
             return first in sets or self._known(first) or self._known(first.rpartition(":")[0])
+        if section in ("GENCONS", "PWLOBJ"):
+            return named and self._known(first)
+        if section in ("PWLNAM", "PWLCON"):
+            return named and len(words) in (3, 5) and all(map(_numeric, words[-2:]))
         if section not in _PAIRS or len(words) < 2:
             return False
         if named and self._known(first):

@@ -16,7 +16,7 @@ _KEYWORDS = {word for title in (*SECTIONS, *SENSES, *RESERVED) for word in title
 _KEYWORDS |= {"constant", "free", "int", "marker", "s1", "s2"}
 _BRACKETS = str.maketrans("[]", "()")
 _UNSAFE = {"lp": re.compile(r"[^A-Za-z0-9_.,#@()]"), "mps": re.compile(r"[^!#-&(-9;-~]")}
-_BAD_START = {"lp": re.compile(r"[^A-Za-z_]|[eE](?:[\deE]|$)|$"), "mps": re.compile(r"[*$]|$")}
+_BAD_START = {"lp": re.compile(r"[^A-Za-z_]|[eE](?:[\deE]|$)|__pwl\(|$"), "mps": re.compile(r"[*$]|$")}
 
 
 class Namer:

@@ -16,13 +16,9 @@ from . import _docplex_engine
 from ._settings import NAMES, Settings
 from ._shared import of_variables, parts, refuse
 
-_LINEAR = ("LinearConstraint", "RangeConstraint")
-_OTHERS = {
-    "EquivalenceConstraint": "equivalence (also made by a constraint used as a value, or by != and if_then)",
-    "IfThenConstraint": "if_then constraint",
-    "NotEqualConstraint": "!= constraint",
-    "PwlConstraint": "piecewise-linear constraint",
-}
+#: docplex states ``a != b`` as an equivalence for ``a == b``, and a row that sets its binary to 0.
+_LINEAR = ("LinearConstraint", "RangeConstraint", "NotEqualConstraint")
+_LOGICAL = ("IndicatorConstraint", "IfThenConstraint", "EquivalenceConstraint")
 
 
 def convert(source: Any) -> Model:
@@ -34,6 +30,8 @@ def convert(source: Any) -> Model:
     n = len(variables)
 
     def row_of(constraint: Any) -> tuple[lookup.Expression, float, float]:
+        if type(constraint).__name__ == "NotEqualConstraint":
+            return lookup.expression(constraint.left_expr, n, None, _label(constraint)), 0.0, 0.0
         return lookup.comparisons(constraint, n, None, f"the constraint {_label(constraint)}")[0]
 
     stated = [row for row in source.iter_constraints() if type(row).__name__ in _LINEAR]
@@ -62,9 +60,16 @@ def convert(source: Any) -> Model:
     for row in source.iter_quadratic_constraints():
         terms, lb, ub = row_of(row)
         model.add_quadratic_row(*parts(terms, _label(row)), lb, ub, row.name)
-    for row in source.iter_indicator_constraints():
-        terms, lb, ub = row_of(row.linear_constraint)
-        model.add_indicator(row.binary_var, parts(terms, _label(row))[1], lb, ub, row.active_value, row.name)
+    for row in source.iter_constraints():
+        if (kind := type(row).__name__) in _LOGICAL:
+            terms, lb, ub = row_of(row.linear_constraint)
+            add = model.add_equivalence if kind == "EquivalenceConstraint" else model.add_indicator
+            add(row.binary_var, parts(terms, _label(row))[1], lb, ub, row.active_value, row.name)
+        elif kind == "PwlConstraint":
+            before, points, after = _breaks(row)
+            model.add_piecewise(
+                row.y, row.expr, *np.transpose(points), (before, after), vertical=True, name=row.name
+            )
     for sos in source.iter_sos():
         model.add_sos(sos.sos_type.value, list(sos.iter_variables()), sos.weights, sos.name)
     changed = _docplex_engine.differences(source, model, stated)
@@ -89,6 +94,12 @@ def fingerprint(source: Any) -> Any:
         list(map(id, source.iter_sos())),
         cplex and _docplex_engine.counts(cplex),
     )
+
+
+def _breaks(row: Any) -> tuple[float, list[tuple[float, float]], float]:
+    """The first slope, the points and the last slope of a piecewise-linear constraint."""
+    function = row.pwl_func.pwl_def_as_breaks
+    return function.preslope, function.breaksxy, function.postslope
 
 
 def _content(row: Any) -> Any:
@@ -138,8 +149,10 @@ def _unsupported(source: Any) -> Iterator[str]:
         yield "several objectives (set_multi_objective)"
     for row in source.iter_constraints():
         kind = type(row).__name__
-        if kind not in (*_LINEAR, "QuadraticConstraint", "IndicatorConstraint"):
-            yield f"the {_OTHERS.get(kind, kind)} {_label(row)}"
+        if kind not in (*_LINEAR, *_LOGICAL, "QuadraticConstraint", "PwlConstraint"):
+            yield f"the {kind} {_label(row)}"
+        elif kind in _LOGICAL and type(row.linear_constraint).__name__ not in _LINEAR:
+            yield f"the {type(row.linear_constraint).__name__} inside the {kind} {_label(row)}"
 
 
 def _label(constraint: Any) -> str:

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from .._data.arrays import HUGE
 from ..model import Model
+from ..parts import Piecewise
 
 #: The legacy callbacks that can remove points, and what takes their place here.
 _DECIDING = {
@@ -81,13 +82,15 @@ def differences(source: Any, model: Model, linear: list[Any]) -> list[str]:
     cplex = engine(source)
     if cplex is None or not cplex.variables.get_num():
         return []
+    curves = sum(isinstance(part, Piecewise) for part in model.general)
     expected = {
         "variables": model.num_variables,
         "rows": len(linear),
         "lazy constraints": source.number_of_lazy_constraints,
         "user cuts": source.number_of_user_cut_constraints,
         "quadratic rows": len(model.quadratic_rows),
-        "indicators": len(model.indicators),
+        "indicators": len(model.indicators) + len(model.general) - curves,
+        "piecewise-linear constraints": curves,
         "SOS": len(model.sos),
     }
     found = [what for what, count in counts(cplex).items() if count != expected.get(what, 0)]

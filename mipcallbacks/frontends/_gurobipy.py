@@ -13,10 +13,17 @@ import numpy as np
 from gurobipy import GRB
 
 from .._data import lookup
+from .._data.arrays import HUGE
 from ..errors import ModelError
 from ..model import Model
 from ._settings import NAMES, Settings
 from ._shared import of_variables, parts, refuse
+
+#: The general constraints that a `Model` can hold, by how the name of their getter ends.
+_GENERAL = {
+    getattr(GRB, f"GENCONSTR_{kind.upper()}"): kind
+    for kind in ("Indicator", "Abs", "Min", "Max", "And", "Or", "Norm", "PWL")
+}
 
 
 def convert(source: Any) -> Model:
@@ -77,16 +84,15 @@ def _start(source: Any) -> Any:
 def _unsupported(source: Any) -> Iterator[str]:
     for attribute, label in (
         ("IsMultiObj", "several objectives (setObjectiveN)"),
-        ("NumPWLObjVars", "a piecewise-linear objective (setPWLObj)"),
         ("NumScenarios", "multiple scenarios (NumScenarios)"),
         ("NumNLConstrs", "nonlinear constraints"),
     ):
         if getattr(source, attribute, 0):
             yield label
     kinds = {getattr(GRB, name): name[10:] for name in dir(GRB) if name.startswith("GENCONSTR_")}
-    general = [row for row in source.getGenConstrs() if row.GenConstrType != GRB.GENCONSTR_INDICATOR]
-    for row in general:
-        yield f"the general constraint {row.GenConstrName!r} of type {kinds.get(row.GenConstrType, '?')}"
+    for row in source.getGenConstrs():
+        if row.GenConstrType not in _GENERAL:
+            yield f"the general constraint {row.GenConstrName!r} of type {kinds.get(row.GenConstrType, '?')}"
     if isinstance(source.getObjective(), gp.NLExpr):
         yield "a nonlinear objective"
 
@@ -122,18 +128,37 @@ def _converted(source: Any) -> Model:
         found = terms(source.getQCRow(row))
         limits = _limits(row.QCSense, row.QCRHS - found.constant)
         model.add_quadratic_row(*parts(found, row.QCName), *limits, row.QCName or None)
-    for row in source.getGenConstrs():
-        binary, value, left, comparison, right = source.getGenConstrIndicator(row)
-        found, name = terms(left), row.GenConstrName
-        # Gurobi makes the switch of an indicator binary, whatever its declared type.
-        j = binary.index
-        model.integer[j], model.lb[j], model.ub[j] = True, max(model.lb[j], 0), min(model.ub[j], 1)
-        limits = _limits(comparison, right - found.constant)
-        model.add_indicator(j, parts(found, name)[1], *limits, int(value), name or None)
+    general = [(row, _GENERAL[row.GenConstrType]) for row in source.getGenConstrs()]
+    # Logical constraints come first, since they change the types and bounds of their variables.
+    for row, kind in sorted(general, key=lambda pair: pair[1] == "PWL"):
+        _add_general(model, kind, getattr(source, f"getGenConstr{kind}")(row), row.GenConstrName or None)
+    for variable in variables if source.NumPWLObjVars else ():
+        if points := source.getPWLObj(variable):
+            model.add_piecewise_objective(variable.index, *np.transpose(points))
     for sos in source.getSOSs():
         kind, members, weights = source.getSOS(sos)
         model.add_sos(kind, members, weights)
     return model
+
+
+def _add_general(model: Model, kind: str, data: Any, name: str | None) -> None:
+    if kind == "PWL":
+        model.add_piecewise(data[1].index, data[0].index, *data[2:], name=name)
+    elif kind == "Indicator":
+        binary, value, left, comparison, right = data
+        what = f"indicator {name}"
+        found = lookup.expression(left, model.num_variables, None, what)
+        model._make_binary([binary.index])
+        limits = _limits(comparison, right - found.constant)
+        model.add_indicator(binary.index, parts(found, what)[1], *limits, int(value), name)
+    else:
+        result, arguments = data[0].index, [x.index for x in ([data[1]] if kind == "Abs" else data[1])]
+        constant = data[2] if kind in ("Min", "Max") and abs(data[2]) < HUGE else None
+        if kind == "Norm":
+            kind += f"{data[2]:g}" if data[2] < HUGE else "inf"
+        elif kind in ("And", "Or"):
+            model._make_binary([result, *arguments])
+        model.add_general(kind.lower(), result, np.array(arguments, dtype=np.int64), constant, name)
 
 
 def _limits(sense: str, side: float) -> tuple[float, float]:

@@ -315,18 +315,16 @@ class Model:
         xs: Any,
         ys: Any,
         slopes: tuple[float, float] | None = None,
-        *,
-        vertical: bool = False,
         name: str | None = None,
     ) -> None:
         """Require ``result == f(argument)`` for the piecewise-linear f through the points `xs`, `ys`.
 
         Beyond them f has the two `slopes`; by default those of its outer pieces. Points that share their x
-        make a jump, where f may take each of their values, and if `vertical` those between them too.
+        make a jump, where f may take each of their values.
         """
         what = f"piecewise-linear constraint {name or len(self.general)}"
         j = self._one(argument, what)
-        own = {"result": self._one(result, what), "argument": j, "vertical": vertical, "name": name}
+        own = {"result": self._one(result, what), "argument": j, "name": name}
         self.general.append(Piecewise.of(xs, ys, slopes, (self.lb[j], self.ub[j]), what, **own))
 
     def add_piecewise_objective(self, variable: Any, xs: Any, ys: Any) -> None:

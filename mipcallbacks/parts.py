@@ -234,40 +234,43 @@ class General:
 class Piecewise:
     """``x[result] == f(x[argument])``, or with `result` -1 the term ``f(x[argument])`` of the objective.
 
-    f joins the points ``(xs[k], ys[k])`` and goes on with `slopes` before the first and after the last.
-    Where points share their x, f jumps: it may take each of their values, and if `vertical` those between.
+    f joins the points ``(xs[k], ys[k])`` and goes on with `outer_slopes` before the first and after the last.
+    Where points share their x, f jumps: it may take each of their values, and none between.
     """
 
     result: int
     argument: int
     xs: Floats
     ys: Floats
-    slopes: tuple[float, float]
-    vertical: bool = False
+    slopes: tuple[float, float] | None = None
     name: str | None = None
 
     @classmethod
     def of(
         cls, xs: Any, ys: Any, slopes: Any, bounds: tuple[float, float], what: str, **rest: Any
     ) -> Piecewise:
-        """Check the points. Without `slopes`, the outer pieces go on as far as the argument's `bounds`."""
+        """Check the points, and that the function is defined within the argument's `bounds`."""
         xs = arrays.vector(xs, None, f"{what}: xs")
         ys = arrays.vector(ys, None, f"{what}: ys")
-        if len(xs) != len(ys) or len(xs) < (2 if slopes is None else 1):
-            raise ModelError(f"{what} needs as many xs as ys, and two points or one with slopes")
+        if len(xs) != len(ys) or not len(xs) or (slopes is None and xs[0] == xs[-1]):
+            raise ModelError(f"{what} needs as many xs as ys, and two different xs or else slopes")
         if (np.diff(xs) < 0).any():
             k = int((np.diff(xs) < 0).argmax())
             raise ModelError(f"{what}: the points must be in order of x, but {xs[k + 1]:g} follows {xs[k]:g}")
-        if slopes is None:
-            slopes = []
-            for end, inner, beyond in ((0, 1, bounds[0] < xs[0]), (-1, -2, bounds[1] > xs[-1])):
-                if beyond and xs[end] == xs[inner]:
-                    raise ModelError(
-                        f"{what} ends in a jump at {xs[end]:g}, but its variable goes beyond that"
-                    )
-                slopes.append(0.0 if xs[end] == xs[inner] else (ys[inner] - ys[end]) / (xs[inner] - xs[end]))
-        before, after = arrays.vector(slopes, 2, f"{what}: slopes").tolist()
-        return cls(xs=xs, ys=ys, slopes=(before, after), **rest)
+        if slopes is not None:
+            slopes = tuple(arrays.vector(slopes, 2, f"{what}: slopes").tolist())
+        elif bounds[0] < xs[0] == xs[1] or bounds[1] > xs[-1] == xs[-2]:
+            raise ModelError(f"{what} starts or ends with a jump, but its variable's bounds go beyond that")
+        return cls(xs=xs, ys=ys, slopes=slopes, **rest)
+
+    @property
+    def outer_slopes(self) -> tuple[float, float]:
+        """`slopes` if given, and else those of the first and last piece."""
+        if self.slopes is not None:
+            return self.slopes
+        xs, ys = self.xs, self.ys
+        before, after = (float((ys[k + 1] - ys[k]) / ((xs[k + 1] - xs[k]) or math.inf)) for k in (0, -2))
+        return before, after
 
     @property
     def jumps(self) -> bool:
@@ -280,8 +283,8 @@ class Piecewise:
         near = np.abs(xs - x) <= min(1e-6, 1e-3 * widths[widths > 0].min(initial=1))
         if near.sum() > 1:
             return float(ys[near].min() if sense == "min" else ys[near].max())
-        beyond = self.slopes[0] * min(x - xs[0], 0) + self.slopes[1] * max(x - xs[-1], 0)
-        return float(np.interp(x, xs, ys) + beyond)
+        before, after = self.outer_slopes
+        return float(np.interp(x, xs, ys) + before * min(x - xs[0], 0) + after * max(x - xs[-1], 0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -128,7 +128,7 @@ def _compared(model: Model) -> Ints:
 def _steepness(curve: Piecewise) -> float:
     """A typical size of the function's slopes, or else of its jumps; 0 if it is constant."""
     run, rise = np.diff(curve.xs), np.abs(np.diff(curve.ys))
-    sizes = np.append(rise[run > 0] / run[run > 0], np.abs(curve.slopes))
+    sizes = np.append(rise[run > 0] / run[run > 0], np.abs(curve.outer_slopes))
     return float(np.median(sizes[sizes > 0]) if sizes.any() else rise.max(initial=0))
 
 
@@ -309,7 +309,7 @@ def rescaled(source: Model, units: Floats) -> Model:
         if isinstance(old, General):
             return replace(old, constant=old.constant and old.constant / height)
         width = units[old.argument]
-        slopes = tuple(slope * width / height for slope in old.slopes)
+        slopes = old.slopes and tuple(slope * width / height for slope in old.slopes)
         return replace(old, xs=old.xs / width, ys=old.ys / height, slopes=slopes)
 
     def cone(old: Cone) -> Cone:

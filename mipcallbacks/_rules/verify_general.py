@@ -39,13 +39,10 @@ def off_graph(curve: Piecewise, point: Floats, integer: Bools) -> float:
     loose_x, loose_y = abs(x) * (not integer[curve.argument]), abs(y) * (not integer[curve.result])
     run, rise = np.diff(xs), np.diff(ys)
     # Each piece starts from a point; a jump is the point alone. The two rays come last.
-    slopes = np.append(np.divide(rise, run, out=np.zeros_like(run), where=run > 0), curve.slopes)
+    slopes = np.append(np.divide(rise, run, out=np.zeros_like(run), where=run > 0), curve.outer_slopes)
     from_x, from_y = np.append(xs[:-1], xs[[0, -1]]), np.append(ys[:-1], ys[[0, -1]])
     nearest = np.clip(x, np.append(xs[:-1], [-math.inf, xs[-1]]), np.append(xs[1:], [xs[0], math.inf]))
     heights = from_y + slopes * (nearest - from_x)
-    if curve.vertical:
-        between = np.clip(y, np.minimum(ys[:-1], ys[1:]), np.maximum(ys[:-1], ys[1:]))
-        heights[:-2] = np.where(run == 0, between, heights[:-2])
     excess = np.abs(y - heights) - 1e-15 * (np.abs(from_y) + np.abs(heights))
     across = np.abs(x - nearest) / max(1.0, loose_x)
     return float(np.maximum(across, excess / np.maximum(max(1.0, loose_y), np.abs(slopes) * loose_x)).min())

@@ -71,18 +71,14 @@ class _Content:
         self.namer = Namer(kind, [*variables, *labels, *sets, *titles])
         named = list(zip(self.namer.safe(titles), general))
         #: The constraints in CPLEX's form, and those in Gurobi's.
-        self.sloped = [(name, part) for name, part in named if isinstance(part, Piecewise) and part.vertical]
-        self.general = [
-            (name, part) for name, part in named if isinstance(part, General) or not part.vertical
-        ]
+        self.sloped = [(name, part) for name, part in named if isinstance(part, Piecewise) and part.slopes]
+        self.general = [(name, part) for name, part in named if isinstance(part, General) or not part.slopes]
         #: A variable's piecewise-linear objective takes the place of its cost.
         self.c, self.costs = model.c.copy(), []
         if len({term.argument for term in model.piecewise_objective}) < len(model.piecewise_objective):
             raise FormatError("the format holds only one piecewise-linear objective for each variable")
         for term in model.piecewise_objective:
-            self.costs.append(
-                (term.argument, [(x, y + self.c[term.argument] * x) for x, y in self.points(term)])
-            )
+            self.costs.append((term.argument, list(zip(term.xs, term.ys + self.c[term.argument] * term.xs))))
             self.c[term.argument] = 0.0
         self.names, self.set_names = self.namer.safe(variables), self.namer.safe(sets)
         self.rows: list[_Row] = []
@@ -98,18 +94,6 @@ class _Content:
         self.rows = sorted(self.rows + halves, key=lambda row: row.quadratic is not None)
         self.objective = self.unused("obj")
         self.title = self.namer.title(model.name)
-
-    def points(self, curve: Piecewise) -> list[tuple[float, float]]:
-        """Points whose outer pieces have the function's slopes, as far as its argument goes."""
-        points, j = list(zip(curve.xs.tolist(), curve.ys.tolist())), curve.argument
-        for way, slope, bound in ((-1, curve.slopes[0], self.lb[j]), (1, curve.slopes[1], self.ub[j])):
-            points.reverse()  # The end in question comes last.
-            (x, y), (near_x, near_y) = points[-1], points[-2:][0]
-            fits = x != near_x and (y - near_y) / (x - near_x) == slope
-            if not fits and (way * bound > way * x or curve.xs[0] == curve.xs[-1]):
-                step = way * max(1.0, abs(x))
-                points.append((x + step, y + slope * step))
-        return points
 
     def arguments(self, part: General) -> list[str]:
         """The variables and the constant, which must not read as a variable's name."""
@@ -217,13 +201,13 @@ def _general_lp(content: _Content) -> Iterator[str]:
 
     def general(part: General | Piecewise) -> list[str]:
         if isinstance(part, Piecewise):
-            return [f"PWL ( {names[part.argument]} ) :", *listed(content.points(part))]
+            return [f"PWL ( {names[part.argument]} ) :", *listed(zip(part.xs, part.ys))]
         kind = f"NORM ( {part.kind[4:].upper()} )" if part.kind.startswith("norm") else part.kind.upper()
         words = content.arguments(part)
         return [f"{kind} (", *(f"{word} ," for word in words[:-1]), " ".join([*words[-1:], ")"])]
 
     def sloped(part: Piecewise) -> list[str]:
-        before, after = map(spell, part.slopes)
+        before, after = map(spell, part.outer_slopes)
         return [f"{names[part.argument]} {before}", *listed(zip(part.xs, part.ys)), after]
 
     for heading, statements in (
@@ -308,7 +292,7 @@ def _general_mps(content: _Content) -> Iterator[str]:
     def general(name: str, part: General | Piecewise) -> Iterator[str]:
         if isinstance(part, Piecewise):
             yield from (f" PWL {name}", _fields("", names[part.argument], names[part.result]))
-            yield from (_fields("", spell(x), spell(y)) for x, y in content.points(part))
+            yield from (_fields("", spell(x), spell(y)) for x, y in zip(part.xs, part.ys))
         else:
             yield f" {part.kind.upper().replace('NORM', 'NORM ')} {name}"
             yield from (_fields("", word) for word in (names[part.result], *content.arguments(part)))
@@ -316,7 +300,9 @@ def _general_mps(content: _Content) -> Iterator[str]:
     costs = (_fields("", names[j], spell(x), spell(y)) for j, points in content.costs for x, y in points)
     yield from _section("PWLOBJ", costs)
     yield from _section("GENCONS", (line for name, part in content.general for line in general(name, part)))
-    ends = ((name, names[f.result], names[f.argument], *map(spell, f.slopes)) for name, f in content.sloped)
+    ends = (
+        (name, names[f.result], names[f.argument], *map(spell, f.outer_slopes)) for name, f in content.sloped
+    )
     yield from _section("PWLNAM", (_fields("", *fields) for fields in ends))
     points = ((name, spell(x), spell(y)) for name, f in content.sloped for x, y in zip(f.xs, f.ys))
     yield from _section("PWLCON", (_fields("", *fields) for fields in points))

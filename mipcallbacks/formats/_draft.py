@@ -208,7 +208,7 @@ class Draft:
             model.c[j] = 0.0
             model.add_piecewise_objective(j, part.xs, part.ys)
         elif part.kind == "pwl":
-            model.add_piecewise(j, rest, part.xs, part.ys, part.slopes, vertical=bool(part.slopes), name=name)
+            model.add_piecewise(j, rest, part.xs, part.ys, part.slopes, name)
         else:
             model.add_general(part.kind, j, np.array(rest, dtype=np.int64), part.constant, name)
 

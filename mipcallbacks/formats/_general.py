@@ -1,7 +1,7 @@
 """General constraints in LP and MPS files.
 
 Gurobi's sections are ``General Constraints`` and ``PWLObj``, or ``GENCONS`` and ``PWLOBJ``. CPLEX's are
-``Pwl``, or ``PWLNAM`` and ``PWLCON``. They differ at a jump, where CPLEX allows the values between.
+``Pwl``, or ``PWLNAM`` and ``PWLCON``.
 """
 
 from __future__ import annotations

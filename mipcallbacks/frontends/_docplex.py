@@ -67,9 +67,7 @@ def convert(source: Any) -> Model:
             add(row.binary_var, parts(terms, _label(row))[1], lb, ub, row.active_value, row.name)
         elif kind == "PwlConstraint":
             before, points, after = _breaks(row)
-            model.add_piecewise(
-                row.y, row.expr, *np.transpose(points), (before, after), vertical=True, name=row.name
-            )
+            model.add_piecewise(row.y, row.expr, *np.transpose(points), (before, after), name=row.name)
     for sos in source.iter_sos():
         model.add_sos(sos.sos_type.value, list(sos.iter_variables()), sos.weights, sos.name)
     changed = _docplex_engine.differences(source, model, stated)

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ..._data.arrays import Bools
-from ..._data.rows import Rows
+from ..._data.arrays import Bools, Floats
+from ..._rules.big_m import implied_box, rows_of
 from ...extend._plan import Plan
 from ...model import Model
-from ...parts import Equivalence, Factor, Piecewise
+from ...parts import Equivalence, Factor, General, Piecewise
 from .draft import Draft, Function
 from .functions import function_of
 from .logic import connective, equivalence
 from .piecewise import Curve
+
+_CONNECTIVES = ("and", "or")
+#: How often bounds are passed from the rows to the functions and back.
+_PASSES = 6
 
 
 def lower_general(plan: Plan, weight: float, exact: bool) -> None:
@@ -25,36 +31,66 @@ def lower_general(plan: Plan, weight: float, exact: bool) -> None:
 
     Unless `exact`, a function keeps only its convex side where that is enough; see `_rules.slack`.
     """
-    model, draft = plan.model, Draft(plan.model)
-    visible = model.num_variables
-    functions: list[Function] = []
-    for number, part in enumerate(model.general):
+    model = plan.model
+    draft, visible = Draft(model, _implied_box(model)), model.num_variables
+    functions = _functions(draft)
+    for part in model.general:
         if isinstance(part, Equivalence):
             equivalence(draft, part)
-        elif isinstance(part, Piecewise):
-            functions.append(Curve(draft, part))
-        elif part.kind in ("and", "or"):
+        elif isinstance(part, General) and part.kind in _CONNECTIVES:
             connective(draft, part)
-        else:
-            functions.append(function_of(draft, part, f"general constraint {part.name or number}"))
     for term in [] if model.factors else model.piecewise_objective:
-        slopes = weight * term.slopes[0], weight * term.slopes[1]
-        functions.append(Curve.of_cost(draft, dataclasses.replace(term, ys=weight * term.ys, slopes=slopes)))
+        before, after = term.outer_slopes
+        term = dataclasses.replace(term, ys=weight * term.ys, slopes=(weight * before, weight * after))
+        functions.append(Curve.of_cost(draft, term))
     model.general, model.piecewise_objective = [], []
     draft.commit(plan)
 
     relaxed = _relaxable(model, functions, visible if exact else 0)
-    one_sided = set(relaxed)
+    for function in relaxed:
+        function.one_sided = True
     for function in functions:
         function.convex_side()
-        if function not in one_sided:
+        if not function.one_sided:
             function.other_side()
     draft.commit(plan)
     if relaxed:
-        plan.decode = draft.decoder([function.settle for function in reversed(relaxed)])
+        plan.decode = draft.decoder([function.release for function in reversed(relaxed)])
         plan._slack = np.zeros(model.num_variables)
         for function in relaxed:
             plan._slack[function.result] = function.sign
+
+
+def _functions(draft: Draft) -> list[Function]:
+    """The model's functions. Making them narrows the draft's bounds on their results."""
+    found: list[Function] = []
+    for number, part in enumerate(draft.model.general):
+        if isinstance(part, Piecewise):
+            found.append(Curve(draft, part))
+        elif isinstance(part, General) and part.kind not in _CONNECTIVES:
+            found.append(function_of(draft, part, f"general constraint {part.name or number}"))
+    return found
+
+
+def _implied_box(model: Model) -> tuple[Floats, Floats]:
+    """Bounds that the rows and functions imply. Without any, a relaxation is weak and often unbounded."""
+    scratch, rows, unknown = copy.copy(model), rows_of(model), math.inf
+    for _ in range(_PASSES):
+        box = implied_box(scratch, rows)
+        count = int(np.isinf(box).sum())
+        if count in (0, unknown):
+            break
+        draft, unknown = Draft(model, box), count
+        _functions(draft)
+        scratch.lb, scratch.ub = np.array(draft.lb), np.array(draft.ub)
+    return _tidy(box[0], model.lb, np.floor), _tidy(box[1], model.ub, np.ceil)
+
+
+def _tidy(implied: Floats, stated: Floats, outwards: np.ufunc) -> Floats:
+    """Each implied bound moved outwards to ten bits, so that no row nearly repeats it; within the stated."""
+    mantissa, exponent = np.frexp(implied)
+    rounded = np.ldexp(outwards(mantissa * 1024), exponent - 10)
+    return np.clip(rounded, np.minimum(implied, stated), np.maximum(implied, stated))  # type: ignore[no-any-return]
 
 
 def _relaxable(model: Model, functions: list[Function], first: int) -> list[Function]:
@@ -87,7 +123,7 @@ def _relaxable(model: Model, functions: list[Function], first: int) -> list[Func
 def _held(model: Model) -> dict[int, Bools]:
     """The variables that the model may keep from falling (key 1) and from rising (key -1)."""
     held = {1: model.c < 0, -1: model.c > 0}
-    rows = Rows.of(model.A, model.row_lb, model.row_ub)
+    rows = rows_of(model)
     limits = [(rows.indices, rows.values, np.repeat(rows.lb, rows.lengths), np.repeat(rows.ub, rows.lengths))]
     limits += [(rule.linear.indices, rule.linear.values, rule.lb, rule.ub) for rule in model.indicators]  # type: ignore[misc]
     for sign, mask in held.items():

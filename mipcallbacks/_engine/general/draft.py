@@ -30,17 +30,18 @@ class Draft:
     Attributes
     ----------
     lb, ub, integer
-        Of all variables, old and new.
+        Of all variables, old and new. The bounds start as `box`, which holds all feasible points.
     lifts
         They give the new variables their values.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, box: tuple[Floats, Floats]) -> None:
         self.model = model
-        self.lb: list[float] = model.lb.tolist()
-        self.ub: list[float] = model.ub.tolist()
+        self.lb: list[float] = box[0].tolist()
+        self.ub: list[float] = box[1].tolist()
         self.integer: list[bool] = model.integer.tolist()
         self.lifts: list[Step] = []
+        self._narrowed: list[int] = []
         self._costs: list[float] = []
         self._rows: list[tuple[Terms, float, float]] = []
 
@@ -67,6 +68,7 @@ class Draft:
 
     def narrow(self, j: int, low: float, high: float) -> None:
         """Tell the solver bounds that the rows imply. If they cross the old ones, the rows say so."""
+        self._narrowed.append(j)
         if self.integer[j]:
             low, high = float(np.ceil(low - 1e-6)), float(np.floor(high + 1e-6))
         if abs(low) < _USELESS_BOUND:
@@ -90,7 +92,8 @@ class Draft:
         """Add all that has been gathered since the last time."""
         model, lifts, known, size = self.model, self.lifts, self.model.num_variables, len(self.lb)
         plan.add_variables(size - known, lambda x: _filled(x, lifts, size)[known:], np.array(self._costs))
-        model.lb, model.ub = np.array(self.lb, dtype=float), np.array(self.ub, dtype=float)
+        changed = [*self._narrowed, *range(known, size)]
+        model.lb[changed], model.ub[changed] = np.take(self.lb, changed), np.take(self.ub, changed)
         model.integer = np.array(self.integer, dtype=bool)
         if self._rows:
             terms, lb, ub = zip(*self._rows)
@@ -123,7 +126,11 @@ class Function(abc.ABC):
         gained by leaving the other side out.
     can_settle
         Every value of f satisfies the result's type, and its bound on the side that `sign` opposes.
+    one_sided
+        The other side is left out.
     """
+
+    one_sided = False
 
     def __init__(
         self,
@@ -143,6 +150,13 @@ class Function(abc.ABC):
     def trend(self, j: int) -> int:
         """1 if f never falls as the argument `j` rises, -1 if it never rises, else 0. This suits a norm."""
         return 1 if self.draft.lb[j] >= 0 else -1 if self.draft.ub[j] <= 0 else 0
+
+    def release(self, x: list[float]) -> None:
+        """Take the slack out of the result. A point that breaks the convex side still does."""
+        before = x[self.result]
+        self.settle(x)
+        if self.sign * (x[self.result] - before) > 0:
+            x[self.result] = before
 
     @abc.abstractmethod
     def convex_side(self) -> None:

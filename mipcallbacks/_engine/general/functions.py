@@ -130,9 +130,15 @@ class _Length(Function):
         super().__init__(draft, result, arguments, 1, (math.hypot(*low), math.hypot(*high)), False)
 
     def convex_side(self) -> None:
-        model, size = self.draft.model, len(self.arguments) + 1
-        entries = np.ones(size), [self.result, *self.arguments], np.arange(size + 1)
-        model.cones.append(Cone(sp.csr_array(entries, shape=(size, model.num_variables)), np.zeros(size)))
+        draft, size = self.draft, len(self.arguments) + 1
+        head = self.result
+        if self.one_sided:
+            # What enforces the cone must see the solver's own value, which `settle` would change.
+            head = draft.variable()
+            draft.row([(self.result, 1.0), (head, -1.0)], 0, 0)
+            draft.lifts.append(lambda x: x.__setitem__(head, x[self.result]))
+        entries = np.ones(size), [head, *self.arguments], np.arange(size + 1)
+        draft.model.cones.append(Cone(sp.csr_array(entries, shape=(size, len(draft.lb))), np.zeros(size)))
 
     def other_side(self) -> None:
         members = [self.result, *self.arguments]
@@ -176,8 +182,9 @@ class _Count(Function):
                 )
 
     def _flag(self, x: list[float]) -> None:
+        """A flag that the solver has left at 0 stays there, so that a broken indicator still shows."""
         for flag, j, sign in self._flags:
-            x[flag] = float(sign * x[j] > TOLERANCE)
+            x[flag] = float(sign * x[j] > TOLERANCE and x[flag] != 0)
 
     def settle(self, x: list[float]) -> None:
         self._flag(x)

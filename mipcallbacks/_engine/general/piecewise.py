@@ -18,6 +18,7 @@ class Curve(Function):
 
     def __init__(self, draft: Draft, part: Piecewise) -> None:
         lb, ub = draft.lb[part.argument], draft.ub[part.argument]
+        outer = part.outer_slopes
         first = int(np.searchsorted(part.xs, lb, "left"))
         first -= first == len(part.xs) or (first > 0 and part.xs[first] > lb)
         last = int(np.searchsorted(part.xs, ub, "right")) - 1
@@ -29,14 +30,14 @@ class Curve(Function):
         #: How far the argument may go before the first point and after the last.
         self._rays = before, after = max(xs[0] - lb, 0.0), max(ub - xs[-1], 0.0)
 
-        ends = [(ys[0], -part.slopes[0], before), (ys[-1], part.slopes[1], after)]
+        ends = [(ys[0], -outer[0], before), (ys[-1], outer[1], after)]
         heights = [*ys.tolist(), *(y + slope * length for y, slope, length in ends if slope)]
         #: The slope and a point of each piece, if the function does not jump.
         self._lines: list[tuple[float, float, float]] = []
         if np.diff(xs).all():
-            self._lines += [(part.slopes[0], xs[0], ys[0])] if before else []
+            self._lines += [(outer[0], xs[0], ys[0])] if before else []
             self._lines += zip(np.diff(ys) / np.diff(xs), xs, ys)
-            self._lines += [(part.slopes[1], xs[-1], ys[-1])] if after or not self._lines else []
+            self._lines += [(outer[1], xs[-1], ys[-1])] if after or not self._lines else []
         self._slopes = slopes = np.array([slope for slope, _, _ in self._lines])
         bends, noise = np.diff(slopes), 1e-12 * np.abs(slopes[1:])
         self._convex = bool(self._lines) and bool((bends >= -noise).all())
@@ -69,9 +70,8 @@ class Curve(Function):
             return
         draft, part, xs, ys, (before, after) = self.draft, self._part, self._xs, self._ys, self._rays
         run, rise = np.diff(xs), np.diff(ys)
-        # A piece is measured along x, a vertical one along y, and a jump is taken or not.
-        lengths = np.where(run > 0, run, np.abs(rise) if part.vertical else 1.0)
-        leaps = (run == 0) & (not part.vertical)
+        # A piece is measured along x, and a jump is taken or not.
+        lengths, leaps, outer = np.where(run > 0, run, 1.0), run == 0, part.outer_slopes
         steps = [
             draft.variable(ub=length, integer=leap) for length, leap in zip(lengths.tolist(), leaps.tolist())
         ]
@@ -85,7 +85,7 @@ class Curve(Function):
         across: Terms = [(part.argument, -1.0), *zip(steps, run / lengths)]
         up: Terms = [(self.result, -1.0), *zip(steps, rise / lengths)]
         rays = []
-        for length, k, way, slope in ((before, 0, -1, part.slopes[0]), (after, count, 1, part.slopes[1])):
+        for length, k, way, slope in ((before, 0, -1, outer[0]), (after, count, 1, outer[1])):
             if length:
                 ray = draft.variable(ub=length)
                 rays.append((ray, xs[k], way))
@@ -115,7 +115,6 @@ class Curve(Function):
         if not xs[0] - 1e-6 <= x <= xs[-1] + 1e-6 or not len(run):
             return float(len(run) * (x > xs[0]))
         share = np.clip(np.where(run > 0, x - xs[:-1], y - ys[:-1]) / np.where(run > 0, run, rise), 0, 1)
-        if not self._part.vertical:
-            share = np.where(run > 0, share, share.round())
+        share = np.where(run > 0, share, share.round())
         k = int(np.hypot(xs[:-1] + share * run - x, ys[:-1] + share * rise - y).argmin())
         return k + float(share[k])

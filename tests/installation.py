@@ -34,6 +34,22 @@ import cvxpy as cp
 z = cp.Variable(integer=True)
 assert abs(cp.Problem(cp.Minimize(z**2), [z >= 1.5]).solve(solver=mc.frontends.cvxpy.Solver()) - 4) < 1e-3
 """,
+    "pyomo": """
+import pyomo.environ as pyo, mipcallbacks.frontends.pyomo
+m = pyo.ConcreteModel()
+m.z = pyo.Var(within=pyo.Integers, bounds=(1.5, None))
+m.cost = pyo.Objective(expr=m.z**2)
+pyo.SolverFactory("mipcallbacks").solve(m)
+assert m.z.value == 2
+""",
+    "pulp": """
+import pulp
+problem = pulp.LpProblem()
+z = problem.add_variable("z", cat="Integer")
+problem += 2 * z
+problem += z >= 1.5
+assert check(mc.solve(problem))[z] == 2
+""",
     "plot": "assert check(mc.solve(model)).plot().lines",
     "dask": """
 import distributed
@@ -42,7 +58,7 @@ with distributed.Client(processes=False, **loopback) as client:
     check(mc.solve_many([model], client)[0])
 """,
     "all": """
-import cvxpy, distributed, matplotlib
+import cvxpy, distributed, matplotlib, pulp, pyomo
 for name in ("gurobi", "cplex", "scip"):
     check(mc.solve(model, name))
 """,

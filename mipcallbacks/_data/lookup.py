@@ -1,12 +1,11 @@
 """Variables as users name them: positions, names, or their own modelling objects.
 
-gurobipy and docplex objects are recognised by the package of their type, so neither is imported. Their
-variables keep their positions when a model is converted.
+`languages` reads those objects. A variable of gurobipy or docplex keeps its position when its model is
+converted, and one of another language keeps its name.
 """
 
 from __future__ import annotations
 
-import functools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,53 +16,26 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import ModelError
+from . import languages
 from .arrays import HUGE, Floats, Ints, floats
+from .languages import kind as _kind
 from .rows import Rows
 
 Names = Sequence[str] | None
 
-# The vendors' classes that matter here, and what each is. The first class of a type's ancestry decides.
-_KINDS = {
-    "gurobipy": {
-        "Var": "variable",
-        "MVar": "variables",
-        "LinExpr": "expression",
-        "QuadExpr": "expression",
-        "MLinExpr": "expressions",
-        "MQuadExpr": "expressions",
-        "TempConstr": "constraint",
-    },
-    "docplex": {
-        "Var": "variable",
-        "NotEqualConstraint": "other constraint",
-        "LinearConstraint": "constraint",
-        "RangeConstraint": "constraint",
-        "AbstractConstraint": "other constraint",
-        "AbstractLinearExpr": "expression",
-        "QuadExpr": "expression",
-    },
-}
 _latest_index: dict[str, int] = {}
+#: Positions by name for the last few models, since values are often read one by one.
+_recent: list[tuple[Sequence[str], dict[str, int]]] = []
 
 
-@functools.lru_cache(maxsize=256)
-def _classify(cls: type) -> tuple[str, str]:
-    """The package that a class comes from and its kind; empty for other classes."""
-    for base in cls.__mro__:
-        package = base.__module__.partition(".")[0]
-        if base.__name__ in _KINDS.get(package, ()):
-            return package, _KINDS[package][base.__name__]
-    return "", ""
+def _opened(key: Any) -> Any:
+    """A language's own container, such as an indexed variable of Pyomo, as a dict or a list."""
+    return languages.of(key).opened(key) if _kind(key) == "container" else key
 
 
-def _kind(item: Any) -> str:
-    cls: Any = type(item)
-    return _classify(cls)[1]
-
-
-def _from_gurobipy(item: Any) -> bool:
-    cls: Any = type(item)
-    return _classify(cls)[0] == "gurobipy"
+def _is_mapping(key: Any) -> bool:
+    """Before PuLP 4, an expression is a dict too."""
+    return isinstance(key, Mapping) and not _kind(key)
 
 
 def positions(key: Any, size: int, names: Names, what: str) -> Ints:
@@ -77,6 +49,7 @@ def positions(key: Any, size: int, names: Names, what: str) -> Ints:
 
 
 def _resolved(key: Any, size: int, names: Names, what: str) -> Any:
+    key = _opened(key)
     kind = _kind(key)
     if kind == "variable":
         return np.array(_indices([key], size, names, what)[0])
@@ -88,7 +61,7 @@ def _resolved(key: Any, size: int, names: Names, what: str) -> Any:
         return np.array(key)
     if isinstance(key, np.ndarray) and not key.ndim:
         return _resolved(key.item(), size, names, what)
-    if isinstance(key, Mapping) and not any(isinstance(item, numbers.Number) for item in key.values()):
+    if _is_mapping(key) and not any(isinstance(item, numbers.Number) for item in key.values()):
         key = key.values()
     if kind or isinstance(key, (Mapping, bytes)) or not isinstance(key, Iterable):
         raise ModelError(f"{what} must be integer positions, names or variables, not {key!r:.60}")
@@ -123,25 +96,46 @@ def _named(name: str, size: int, names: Names, what: str) -> int:
 
 
 def _indices(variables: Sequence[Any], size: int, names: Names, what: str) -> list[int]:
-    """The positions of a vendor's variables. The names of the first and last show if they are strangers."""
+    """The positions of variables of one language."""
+    if not len(variables):
+        return []
+    language = languages.of(variables[0])
+    if language is None:
+        return positions(list(variables), size, names, what).tolist()
+    if not language.positional:
+        places = getattr(names, "places", {})
+        known = [places.get(id(variable), -1) for variable in variables]
+        return known if min(known) >= 0 else _by_name(language, variables, names or (), what)
     found = [variable.index for variable in variables]
-    if found and not 0 <= min(found) <= max(found) < size:
+    if not 0 <= min(found) <= max(found) < size:
         raise ModelError(
             f"{what}: a variable was removed, disposed of with its model, added after the conversion, "
             "or is another model's"
         )
-    for k in {0, len(found) - 1} if found and names else ():
-        name, j = _own_name(variables[k]), found[k]
+    # The names of the first and last show if they are strangers.
+    for k in {0, len(found) - 1} if names else ():
+        name, j = language.name(variables[k]), found[k]
         if name and names and j < len(names) and names[j] != name and not names[j].startswith(f"{name}#{j}"):
             raise ModelError(f"{what}: the variable {name!r} is another model's; here {names[j]!r} stands")
     return found
 
 
-def _own_name(variable: Any) -> str | None:
-    try:
-        return variable.VarName if _from_gurobipy(variable) else variable.name
-    except AttributeError:  # Gurobi has not yet applied the change that made this variable.
-        return None
+def _by_name(language: Any, variables: Sequence[Any], names: Sequence[str], what: str) -> list[int]:
+    global _recent
+    labels = [(language.alias(variable), language.name(variable)) for variable in variables]
+    for index in (index for known, index in _recent if known is names):
+        found = [index.get(alias, index.get(name, len(names))) for alias, name in labels]
+        if max(found) < len(names) and all(names[j] in label for j, label in zip(found, labels)):
+            return found
+    index = {name: j for j, name in enumerate(names)}
+    _recent = [(names, index), *_recent[:3]]
+    for alias, name in labels:
+        if alias not in index and name not in index:
+            raise ModelError(
+                f"{what}: the model has no variable named {name!r}; it is another model's, was added "
+                "after the conversion, or is in no active part of this model"
+            )
+    return [index[alias if alias in index else name] for alias, name in labels]
 
 
 def distinct_names(names: Sequence[str]) -> list[str]:
@@ -184,7 +178,7 @@ class Expression:
 
 
 def expression(item: Any, size: int, names: Names, what: str) -> Expression:
-    """A number, a variable, or a linear or quadratic expression of gurobipy or docplex, taken apart."""
+    """A number, a variable, or a linear or quadratic expression of any language, taken apart."""
     kind = _kind(item)
     if kind in ("variables", "expressions") and item.size == 1:
         return expression(item.item(), size, names, what)
@@ -192,21 +186,15 @@ def expression(item: Any, size: int, names: Names, what: str) -> Expression:
         return Expression(float(item))
     if kind == "variable" or isinstance(item, str):
         return Expression(0.0, [int(positions(item, size, names, what))], [1.0])
-    if kind != "expression" and not hasattr(item, "iter_terms"):
-        raise ModelError(f"{what}: expected a number, a variable or an expression, not {item!r:.60}")
-    triples: list[tuple[Any, Any, float]] = []
-    if _from_gurobipy(item):
-        if hasattr(item, "getLinExpr"):
-            triples = [(item.getVar1(k), item.getVar2(k), item.getCoeff(k)) for k in range(item.size())]
-            item = item.getLinExpr()
-        count, constant = range(item.size()), item.getConstant()
-        variables, coefficients = list(map(item.getVar, count)), list(map(item.getCoeff, count))
+    if isinstance(item, languages.Parts):
+        constant, variables, coefficients, triples = item.terms
+    elif kind == "expression" or hasattr(item, "iter_terms"):
+        constant, variables, coefficients, triples = (languages.of(item) or languages.DOCPLEX).terms(
+            item, what
+        )
     else:
-        if item.is_quad_expr():
-            triples, item = list(item.iter_quad_triplets()), item.linear_part
-        terms, constant = list(item.iter_terms()), item.get_constant()
-        variables, coefficients = [term[0] for term in terms], [term[1] for term in terms]
-    result = Expression(float(constant), _indices(variables, size, names, what), coefficients)
+        raise ModelError(f"{what}: expected a number, a variable or an expression, not {item!r:.60}")
+    result = Expression(float(constant), _indices(variables, size, names, what), list(coefficients))
     if triples:
         result.first, result.second = (_indices([t[k] for t in triples], size, names, what) for k in (0, 1))
         result.products = [triple[2] for triple in triples]
@@ -215,6 +203,7 @@ def expression(item: Any, size: int, names: Names, what: str) -> Expression:
 
 def is_expression(key: Any) -> bool:
     """Whether `key` is, or holds, a vendor's expression that is more than a plain variable."""
+    key = _opened(key)
     if _kind(key):
         return _kind(key).startswith("expression")
     if isinstance(key, np.ndarray):
@@ -226,6 +215,7 @@ def is_expression(key: Any) -> bool:
 
 def _spread(key: Any, what: str) -> tuple[list[Any], tuple[int, ...]]:
     """The scalar items of a nested list, array, dict or matrix object in row order, and its shape."""
+    key = _opened(key)
     if _kind(key) in ("variables", "expressions"):
         return [key[at].item() if at else key.item() for at in np.ndindex(key.shape)], key.shape
     if isinstance(key, np.ndarray) and not key.ndim:
@@ -279,7 +269,8 @@ def weighted(key: Any, weights: Any, size: int, names: Names) -> tuple[Ints, Flo
 
     `key` may also be a boolean mask, or a mapping ``{variable: coefficient}`` that brings its own weights.
     """
-    if isinstance(key, Mapping) and key and all(isinstance(item, numbers.Number) for item in key.values()):
+    key = _opened(key)
+    if _is_mapping(key) and key and all(isinstance(item, numbers.Number) for item in key.values()):
         if not (isinstance(weights, float) and weights == 1):
             raise ModelError("a mapping {variable: coefficient} takes no values; give lb and ub by keyword")
         if tuples := [item for item in key if isinstance(item, tuple)]:
@@ -325,7 +316,8 @@ def _rows(parts: list[Expression], lb: Floats, ub: Floats, what: str) -> Rows:
 
 def values(x: Floats, key: Any, names: Names) -> Any:
     """The values of `key` at `x`: a float, a dict for a mapping, or else an array of the shape of `key`."""
-    if isinstance(key, Mapping):
+    key = _opened(key)
+    if _is_mapping(key):
         items = list(key.values())
         if len(set(map(type, items))) == 1 and (_kind(items[0]) == "variable" or np.isscalar(items[0])):
             found = x[positions(items, len(x), names, "variable")].tolist()
@@ -339,37 +331,32 @@ def values(x: Floats, key: Any, names: Names) -> Any:
         return x[selected]
     if is_expression(key):
         items, shape = _spread(key, "expression")
-        array = np.reshape([expression(item, len(x), names, "expression")(x) for item in items], shape)
+        array = np.reshape([_value(x, item, names) for item in items], shape)
     else:
         array = x[positions(key, len(x), names, "variable")]
     return float(array) if array.ndim == 0 else array
 
 
+def _value(x: Floats, item: Any, names: Names) -> float:
+    if _kind(item) == "expression":
+        found = languages.of(item).value(item, lambda variables: values(x, variables, names))
+        if found is not None:
+            return found
+    return expression(item, len(x), names, "expression")(x)
+
+
 def is_constraint(item: Any) -> bool:
     """Whether `item` is a constraint in a user's modelling language, such as ``x + y <= 1``."""
+    if type(item) is tuple:
+        return len(item) == 3 and languages.of(item[0]) is languages.CPLEX and isinstance(item[1], str)
     return _kind(item).endswith("constraint")
 
 
 def comparisons(constraint: Any, size: int, names: Names, what: str) -> list[tuple[Expression, float, float]]:
     """``lb <= terms <= ub`` for each row of a vendor's comparison; the limits take in the constant."""
-    if _from_gurobipy(constraint):
-        left, sense, right = constraint._lhs, constraint._sense, constraint._rhs
-        if sense not in ("<", ">", "="):
-            raise ModelError(f"{what} must be a linear constraint, not an indicator")
-    elif hasattr(constraint, "left_expr") and type(constraint).__name__ != "NotEqualConstraint":
-        sense = {"LE": "<", "GE": ">", "EQ": "="}[constraint.sense.name]
-        left, right = constraint.left_expr, constraint.right_expr
-    elif _kind(constraint) == "constraint":
-        left, sense, right = constraint.expr, "=", [constraint.lb, constraint.ub]
-    else:
-        raise ModelError(f"{what} must be a linear constraint, not a {type(constraint).__name__}")
-    if isinstance(right, (list, tuple)):
-        low, high = map(float, right)
-        right = 0.0
-    else:
-        low, high = -math.inf if sense == "<" else 0.0, math.inf if sense == ">" else 0.0
+    sides = (languages.of(constraint) or languages.CPLEX).sides(constraint, what)
     found = []
-    for item in _spread(left, what)[0]:
+    for item, right, low, high in ((item, *rest) for left, *rest in sides for item in _spread(left, what)[0]):
         terms = expression(item, size, names, what) - expression(right, size, names, what)
         lb = -math.inf if low <= -HUGE else low - terms.constant
         ub = math.inf if high >= HUGE else high - terms.constant
@@ -378,7 +365,7 @@ def comparisons(constraint: Any, size: int, names: Names, what: str) -> list[tup
 
 
 def linear_rows(constraint: Any, size: int, names: Names, what: str = "the constraint") -> Rows:
-    """The rows of a linear constraint of gurobipy (a matrix constraint too) or docplex."""
+    """The rows of a linear constraint of any language, or of a matrix of them."""
     found = comparisons(constraint, size, names, what)
     lb, ub = (np.array([row[k] for row in found], dtype=float) for k in (1, 2))
     return _rows([row[0] for row in found], lb, ub, what)

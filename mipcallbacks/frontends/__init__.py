@@ -1,6 +1,7 @@
 """Models written in other modelling languages.
 
-`as_model` converts gurobipy and docplex models. The CVXPY solver is `mipcallbacks.frontends.cvxpy.Solver`.
+`as_model` converts models of gurobipy, docplex, Pyomo, PuLP, PySCIPOpt and cplex. The CVXPY solver is
+`mipcallbacks.frontends.cvxpy.Solver`, and importing `mipcallbacks.frontends.pyomo` registers one with Pyomo.
 """
 
 from __future__ import annotations
@@ -8,28 +9,32 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from .._data import languages
 from ..errors import ModelError
 from ..model import Model
+from ._pyomo_language import Pyomo
 
 __all__ = ["as_model"]
 
 _HINTS = {
     ("cvxpy", "Problem"): "; call problem.solve(solver=mipcallbacks.frontends.cvxpy.Solver()) instead",
-    ("cplex", "Cplex"): "; write it as an LP file and pass the path",
-    ("pyscipopt", "Model"): "; write it as an MPS or LP file and pass the path",
+    ("pyomo", "IBlock"): "; build it with pyomo.environ instead of pyomo.kernel",
 }
+
+languages.register("pyomo", Pyomo())
 
 
 def as_model(source: Any) -> Model:
     """`source` as a `Model`.
 
-    The variables of a gurobipy or docplex model keep their order, and the returned model's methods, its
-    callbacks and its result accept them and expressions in them. Later changes to `source` are not seen.
+    The returned model's methods, its callbacks and its result accept the variables of `source`, and
+    expressions in them. Later changes to `source` are not seen.
 
     Parameters
     ----------
     source
-        A `Model` (returned as it is), the path of a file, a ``gurobipy.Model`` or a ``docplex.mp`` model.
+        A `Model` (returned as it is), the path of a file, a ``gurobipy.Model``, a ``docplex.mp`` model,
+        a Pyomo model or block, a ``pulp.LpProblem``, a ``pyscipopt.Model`` or a ``cplex.Cplex``.
 
     Raises
     ------
@@ -46,8 +51,8 @@ def as_model(source: Any) -> Model:
         return converter.convert(source)
     hint = next((_HINTS[base] for base in _ancestry(source) if base in _HINTS), "")
     raise ModelError(
-        "the model must be a Model, a path, a gurobipy.Model or a docplex.mp Model, "
-        f"not an object of type {type(source).__name__}{hint}"
+        "the model must be a Model, a path, or a model of gurobipy, docplex, Pyomo, PuLP, PySCIPOpt or "
+        f"cplex, not an object of type {type(source).__name__}{hint}"
     )
 
 
@@ -61,7 +66,7 @@ def own_env(source: Any) -> Any:
 
 
 def _converter(source: Any) -> Any:
-    """The module that reads `source`, if that is a gurobipy or docplex model; else None."""
+    """The module that reads `source`, if that is a model in a language that we know; else None."""
     ancestry = _ancestry(source)
     if ("gurobipy", "Model") in ancestry:
         from . import _gurobipy
@@ -71,6 +76,22 @@ def _converter(source: Any) -> Any:
         from . import _docplex
 
         return _docplex
+    if ("pyomo", "BlockData") in ancestry:
+        from . import _pyomo
+
+        return _pyomo
+    if ("pulp", "LpProblem") in ancestry:
+        from . import _pulp
+
+        return _pulp
+    if ("pyscipopt", "Model") in ancestry:
+        from . import _pyscipopt
+
+        return _pyscipopt
+    if ("cplex", "Cplex") in ancestry:
+        from . import _cplex
+
+        return _cplex
     return None
 
 

@@ -14,11 +14,10 @@ from ..callbacks import Handler
 from ..errors import CallbackError, Error
 from ..model import Model
 from . import _converter
+from ._shared import FIELDS
 
 _EVENTS = [name for name in vars(Handler) if not name.startswith("_")]
-#: What states the problem. A user's own attributes on a `Model` are theirs to change.
-_FIELDS = [name for name in vars(Model([0])) if name not in ("name", "names", "row_names", "start")]
-_fields = operator.attrgetter(*_FIELDS)
+_fields = operator.attrgetter(*FIELDS)
 _EDITED = "the model was edited inside a callback"
 #: During the search, a comparison is followed by a pause of this many times its own duration.
 _PAUSE = 200
@@ -32,7 +31,7 @@ class Watch:
     Attributes
     ----------
     before
-        A copy of a `Model`, or the fingerprint of a gurobipy or docplex model.
+        A copy of a `Model`, or the fingerprint of a model in another language.
     """
 
     def __init__(self, source: Any) -> None:

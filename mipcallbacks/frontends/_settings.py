@@ -33,6 +33,11 @@ NAMES = {
         *("mip.limits.lowerobjstop", "mip.limits.upperobjstop"),
         *("simplex.limits.lowerobj", "simplex.limits.upperobj"),
     ],
+    "scip": [
+        *(name for row in _LIMITS for name in row[3]),
+        *("limits/stallnodes", "limits/softtime", "limits/memory", "limits/restarts"),
+        *("limits/primal", "limits/dual"),
+    ],
 }
 _ATTRIBUTE = "_left_behind"
 
@@ -47,16 +52,19 @@ class Settings:
         The one whose names `limits` uses.
     steering
         In words, what only guides the vendor's search.
+    others
+        In words, limits that are no parameters.
     """
 
     package: str
     backend: str
     limits: dict[str, float]
     steering: list[str]
+    others: tuple[str, ...] = ()
 
     def attach(self, model: Model) -> Model:
         """`model`, which now carries these settings if there are any."""
-        if self.limits or self.steering:
+        if self.limits or self.steering or self.others:
             setattr(model, _ATTRIBUTE, self)
         return model
 
@@ -67,7 +75,7 @@ class Settings:
         """
         given, found = set(map(plain, params)), []
         for name, value in self.limits.items():
-            rows = (row for row in _LIMITS if name in row[1] + row[2])
+            rows = (row for row in _LIMITS if name in row[1] + row[2] + row[3])
             argument, *spellings = next(rows, ("", [name]))
             if argument in arguments or any(plain(key) in given for keys in spellings for key in keys):
                 continue
@@ -76,6 +84,7 @@ class Settings:
             number = int(value) if float(value).is_integer() and abs(value) < 1e15 else value
             own = f"params={{{name!r}: {number}}} with backend={self.backend!r}"
             found.append(f"{name} (pass {f'{argument}={number}' if argument else own})")
+        found += self.others
         if self.steering:
             found.append(f"what only steers or follows the search: {', '.join(self.steering)}")
         if found:

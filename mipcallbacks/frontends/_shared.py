@@ -1,15 +1,69 @@
-"""What the converters of gurobipy and docplex models have in common."""
+"""What the converters of all languages have in common."""
 
 from __future__ import annotations
 
+import hashlib
+import io
+import pickle
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from .._data.arrays import Floats
 from .._data.lookup import Expression
-from ..errors import ModelError, UnsupportedError
+from ..errors import Error, ModelError, UnsupportedError
 from ..model import Model
 from ..parts import Linear, Quadratic
+
+#: The attributes of a `Model` that state the problem. A user's own attributes are theirs to change.
+FIELDS = [name for name in vars(Model([0])) if name not in ("name", "names", "row_names", "start")]
+
+
+class RowList:
+    """Linear rows, gathered one by one."""
+
+    def __init__(self) -> None:
+        self._ends, self._indices, self._values = [0], list[int](), list[float]()
+        self._limits, self._names = list[tuple[float, float]](), list[str]()
+
+    def add(self, indices: Iterable[int], values: Iterable[float], lb: float, ub: float, name: str) -> None:
+        """Append ``lb <= values @ x[indices] <= ub``."""
+        self._indices += indices
+        self._values += values
+        self._ends.append(len(self._indices))
+        self._limits.append((lb, ub))
+        self._names.append(name)
+
+    def arguments(self, size: int) -> dict[str, Any]:
+        """The rows as arguments of a `Model` with `size` variables."""
+        values, (lb, ub) = np.array(self._values, dtype=float), np.reshape(self._limits, (-1, 2)).T
+        broken = ~((lb < np.inf) & (ub > -np.inf))
+        broken[np.searchsorted(self._ends, np.flatnonzero(~np.isfinite(values)), "right") - 1] = True
+        if broken.any():
+            name = self._names[broken.argmax()]
+            raise ModelError(f"the constraint {name!r} has a coefficient or a limit that is NaN or infinite")
+        A = sp.csr_array((values, np.array(self._indices, dtype=np.int64), self._ends), shape=(len(lb), size))
+        return {"A": A, "row_lb": lb, "row_ub": ub, "row_names": self._names}
+
+
+def known(values: Any) -> Floats | None:
+    """A start from the variables' values, of which some may be None; None if no value is finite."""
+    start = np.array(values, dtype=float)
+    return np.where(np.isfinite(start), start, np.nan) if np.isfinite(start).any() else None
+
+
+def digest(convert: Callable[[Any], Model], source: Any) -> bytes | None:
+    """A fingerprint of the problem that `source` states; None if it can no longer be converted."""
+    try:
+        model = convert(source)
+    except Error:
+        return None
+    pickler = pickle.Pickler(written := io.BytesIO())
+    pickler.fast = True  # Equal values must give equal bytes, whichever of them are one object.
+    pickler.dump([getattr(model, name) for name in FIELDS])
+    return hashlib.sha256(written.getbuffer()).digest()
 
 
 def parts(terms: Expression, what: str) -> tuple[Quadratic, Linear]:

@@ -97,7 +97,9 @@ def cplex(model: mc.Model, separate: Separator, seed: int) -> tuple[float, int]:
     return _cplex_solve(model, invoke, Context.id.candidate, seed)
 
 
-def cplex_branching(model: mc.Model, choose: Callable[[np.ndarray], int | None], seed: int) -> tuple[float, int]:
+def cplex_branching(
+    model: mc.Model, choose: Callable[[np.ndarray], int | None], seed: int
+) -> tuple[float, int]:
     from cplex.callbacks import Context
 
     def invoke(context: Context) -> None:
@@ -144,7 +146,9 @@ def scip(model: mc.Model, separate: Separator, seed: int) -> tuple[float, int]:
     for row, sense, side in zip(_rows(model), *_sides(model, "<>=")):
         body = total(*row)
         solver.addCons(body <= side if sense == "<" else body >= side if sense == ">" else body == side)
-    solver.includeConshdlr(Handler(), "lazy", "", enfopriority=-9999999, chckpriority=-9999999, needscons=False)
+    solver.includeConshdlr(
+        Handler(), "lazy", "", enfopriority=-9999999, chckpriority=-9999999, needscons=False
+    )
     solver.optimize()
     found = solver.getObjVal(), solver.getNTotalNodes()
     solver.free()

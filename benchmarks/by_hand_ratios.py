@@ -103,7 +103,9 @@ def benders(backend: str, seed: int) -> Sides:
             lp.solve()
             found = lp.solution
             feasible = found.get_status() == found.status.optimal
-            return feasible, np.array(found.get_dual_values() if feasible else found.advanced.dual_farkas()[0])
+            return feasible, np.array(
+                found.get_dual_values() if feasible else found.advanced.dual_farkas()[0]
+            )
 
         with by_hand.cplex_model(transport, seed) as lp:
             lp.parameters.preprocessing.presolve.set(0)  # or there is no certificate
@@ -194,7 +196,9 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--earlier", type=Path, help="a checkout to compare the outer tree with")
     given, met = parser.parse_args(), True
-    print("| Program | Backend | Seconds, ours / theirs | Nodes | Ratio | Target |\n|---|---|---|---|---|---|")
+    print(
+        "| Program | Backend | Seconds, ours / theirs | Nodes | Ratio | Target |\n|---|---|---|---|---|---|"
+    )
     for name, (program, title, targets) in PROGRAMS.items():
         for backend, target in targets.items():
             if name in given.only and backend in given.backends:

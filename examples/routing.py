@@ -67,7 +67,9 @@ class Routing:
         model = mc.Model(lengths, sp.vstack([out, into]), 1, 1, ub=1, integer=True)
         model.add_variables(count)
         model.add_rows(sp.hstack([0 * out, into - out]), self.demand[1:], self.demand[1:])
-        model.add_rows(sp.hstack([sp.diags(self.capacity - 1.0 * self.demand[tails]), -sp.identity(count)]), 0)
+        model.add_rows(
+            sp.hstack([sp.diags(self.capacity - 1.0 * self.demand[tails]), -sp.identity(count)]), 0
+        )
         return model
 
     def routes(self, x: np.ndarray) -> list[list[int]]:

@@ -167,7 +167,7 @@ def solve(
 def _backends(backend: str, job: Job, env: Any) -> list[str]:
     present = classes.present(job.model)
     work = set(present)
-    if len(present) > 1 or ((job.steered or job.extensions) and present - {"misdp"}):
+    if len(present) > 1 or ((job.has_callbacks or job.extensions) and present - {"misdp"}):
         work.add("mixed")
     if any(
         handler._wants("branch") or handler._wants("feasible") for handler in (*job.handlers, *job.extensions)

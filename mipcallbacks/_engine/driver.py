@@ -152,7 +152,7 @@ def _begin(job: Job, backend: Backend, route: _Route, *, split: bool) -> Referee
 def _auxiliary(referee: Referee, backend: Backend, model: Model, options: Options, user_lazy: bool) -> Result:
     """Solve a model that an attempt needs, on the backend that it holds."""
     run, handler = referee.run, Handler()
-    if user_lazy and run.job.steered:
+    if user_lazy and run.job.has_callbacks:
         vars(handler)["lazy"] = lambda node: referee.user_lazy(
             Point(run, node.x[: run.original.num_variables])
         )

@@ -29,7 +29,7 @@ def prepare(referee: Referee, backend: Backend, classes: Classes) -> Outcome | N
         return Outcome(Status.OPTIMAL, math.inf)
     parts = original.sos, original.indicators, original.general, original.piecewise_objective
     logical = any(parts) or original.semicontinuous.any()
-    run.alone = len(classes.present) + len(job.extensions) <= 1 and not (logical or job.steered)
+    run.alone = len(classes.present) + len(job.extensions) <= 1 and not (logical or job.has_callbacks)
     for x in (job.best, job.start):
         # A factor need not be defined at an infeasible point.
         if x is not None and run.verified(plan.rounded(run.from_user_units(x))):

@@ -45,7 +45,7 @@ def search(referee: Referee, backend: Backend, splitter: Splitter | None) -> Out
         run.begin_search("outer")
         return plan.search()
     referee.builtin = list(plan.handlers)
-    steered = referee.wants("lazy", "feasible", "branch")
+    constrained = referee.wants("lazy", "feasible", "branch")
     outer = "outer" in (plan.tree, run.options.tree) or (
         referee.needs_branching and not run.capabilities.branching
     )
@@ -55,7 +55,7 @@ def search(referee: Referee, backend: Backend, splitter: Splitter | None) -> Out
                 "the outer tree, which this backend needs for branching callbacks, solves only LPs: "
                 "use method='callbacks'"
             )
-    elif outer or ((steered or Logic(model).needed) and is_unbounded(run, plan.rows(), model)):
+    elif outer or ((constrained or Logic(model).needed) and is_unbounded(run, plan.rows(), model)):
         if outer and run.job.subtree is None:
             backend.leave_search_to_us()
         found = _outer(referee, backend, splitter, bounding=not outer)
@@ -64,7 +64,7 @@ def search(referee: Referee, backend: Backend, splitter: Splitter | None) -> Out
         plan.add_rows(found)
     outcome = _without_big_m(referee, backend)
     if outcome.status is Status.UNBOUNDED:
-        return _settle(run, steered)
+        return _settle(run, constrained)
     return outcome
 
 
@@ -178,12 +178,12 @@ def _adopt(run: Attempt, x: Floats) -> None:
             run.offer(lp.x)
 
 
-def _settle(run: Attempt, steered: bool) -> Outcome:
+def _settle(run: Attempt, constrained: bool) -> Outcome:
     """The solver said "unbounded" or "infeasible or unbounded". Find out, where that is simple."""
     model = run.plan.model
     unsure = Outcome(Status.NUMERICAL_ERROR, -math.inf, message="the solver found a relaxation unbounded")
     run.bound = -math.inf
-    if steered:
+    if constrained:
         return unsure
     if run.best is None:
         flat = model.copy()

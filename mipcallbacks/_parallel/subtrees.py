@@ -122,7 +122,7 @@ def _solve_all(
     bounds, nodes = [subtree.bound for subtree in subtrees], 0
     names = names[names.index(backend) :]
     run, job = referee.run, referee.run.job
-    steering = [_without_progress(handler) for handler in job.handlers if any(map(handler._wants, EVENTS))]
+    handlers = [_without_progress(handler) for handler in job.handlers if any(map(handler._wants, EVENTS))]
 
     def calls(marker: str) -> Iterator[tuple[int, Call]]:
         for k, subtree in enumerate(subtrees):
@@ -130,7 +130,7 @@ def _solve_all(
             if subtree.bound < run.cutoff and seconds > 0:
                 order = _Order(
                     model=job.model,
-                    handlers=steering,
+                    handlers=handlers,
                     start=job.start if job.best is None else job.best,  # and so the worker's cutoff
                     priorities=job.priorities,
                     classes=job.classes,

@@ -100,10 +100,22 @@ def implied_box(model: Model, rows: Rows, most: float = math.inf) -> Box:
     return propagator.tighten(model.lb, model.ub, limit, rounds=8) or (model.lb, model.ub)
 
 
+def _may_shrink(rows: Rows, big: Bools, model: Model, box: Box) -> Bools:
+    """The entries of the rows whose big-M may be twice what `box` needs. It tests all rows at once."""
+    upper, at = rows.ub < math.inf, rows.indices
+    values = rows.values * np.repeat(np.where(upper, 1, -1), rows.lengths)
+    ends = np.where(
+        values > 0, np.where(big, model.ub[at], box[1][at]), np.where(big, model.lb[at], box[0][at])
+    )
+    with np.errstate(invalid="ignore"):
+        excess = rows.reduce(np.add, values * ends) - np.where(upper, rows.ub, -rows.lb)
+    return np.repeat(~(2 * excess > rows.reduce(np.maximum, np.abs(values) * big)), rows.lengths)
+
+
 def tightened(rows: Rows, big: Bools, model: Model, box: Box) -> Rows:
     """`rows` with each of the entries `big` lowered to what is necessary within `box`."""
     rows = _copied(rows)
-    for row in _switched(rows, big, model):
+    for row in _switched(rows, big & _may_shrink(rows, big, model, box), model):
         indices, values = row.rest.indices, row.rest.values
         reach = float(values @ np.where(values > 0, box[1][indices], box[0][indices]))
         # The margin covers rounding, and a row that always holds keeps its switch.

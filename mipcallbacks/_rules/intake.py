@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sized
@@ -17,6 +18,10 @@ from ..callbacks import Child, Cut
 from ..errors import CallbackError, ModelError
 from ..model import Model
 from .nodes import Point
+
+#: The commonest types, which need no conversion.
+_WHOLE = frozenset({int, np.int64})
+_REAL = _WHOLE | {float, np.float64}
 
 
 @dataclass(slots=True, eq=False)
@@ -34,7 +39,7 @@ class Branch:
 
 def batches(returned: Any, model: Model, source: str, kind: str, *, trusted: bool) -> list[Rows]:
     """The cuts that the callback `source` returned. Batches are checked unless `trusted`."""
-    if returned is None:
+    if returned is None or (type(returned) is list and not returned):
         return []
     found: list[Rows] = []
     single: dict[bool, list[tuple[Any, Floats, float, float]]] = {False: [], True: []}
@@ -53,7 +58,7 @@ def batches(returned: Any, model: Model, source: str, kind: str, *, trusted: boo
     for local, parts in single.items():
         if parts:
             indices, values, lb, ub = zip(*parts)
-            indptr = np.cumsum([0, *map(len, indices)])
+            indptr = np.array([0, *itertools.accumulate(map(len, indices))])
             entries = np.concatenate(indices), np.concatenate(values)
             try:
                 found.append(_checked(Rows(indptr, *entries, np.array(lb), np.array(ub), local, kind), model))
@@ -70,8 +75,19 @@ def _as_cuts(item: Any, model: Model) -> list[Cut]:
     return [Cut(*row) for row in lookup.linear_rows(item, model.num_variables, model.names).lists()]
 
 
+def _is_plain(indices: Any, values: Any) -> bool:
+    """Whether these are already arrays of positions and coefficients. `_checked` sees to their entries."""
+    return (
+        type(indices) is type(values) is np.ndarray
+        and (indices.dtype, values.dtype) == (np.int64, np.float64)
+        and indices.shape == values.shape == (indices.size,)
+    )
+
+
 def _parts(cut: Cut, model: Model) -> tuple[Any, Floats, float, float]:
-    indices, values, constant = lookup.weighted(cut.indices, cut.values, model.num_variables, model.names)
+    indices, values, constant = cut.indices, cut.values, 0.0
+    if not _is_plain(indices, values):
+        indices, values, constant = lookup.weighted(indices, values, model.num_variables, model.names)
     try:
         lb = -math.inf if cut.lb is None else float(cut.lb)
         ub = math.inf if cut.ub is None else float(cut.ub)
@@ -88,8 +104,10 @@ def _checked(rows: Rows, model: Model) -> Rows:
     if not ((rows.lb < math.inf) & (rows.ub > -math.inf)).all():
         raise ModelError("its lb or ub is NaN, or infinite on the wrong side")
     lookup.positions(rows.indices, n, None, "indices")
-    keys = np.sort(rows.indices + n * np.repeat(np.arange(len(rows)), rows.lengths))
-    return rows.merged() if (keys[1:] == keys[:-1]).any() else rows
+    keys = np.sort(
+        rows.indices + n * np.arange(len(rows)).repeat(rows.lengths) if len(rows) > 1 else rows.indices
+    )
+    return rows.merged() if np.count_nonzero(keys[1:] == keys[:-1]) else rows
 
 
 def excludes(rows: Rows, ray: Floats) -> bool:
@@ -102,7 +120,9 @@ def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: 
     """The children that are not plainly empty; None if one is the node itself, or none was yielded."""
     if isinstance(returned, Child):
         returned = [returned]
-    if not isinstance(returned, Iterable) or isinstance(returned, (str, bytes, Mapping)):
+    if type(returned) is not list and (
+        not isinstance(returned, Iterable) or isinstance(returned, (str, bytes, Mapping))
+    ):
         raise CallbackError(f"{source} must return a list of Child objects or None, not {returned!r:.60}")
     children = list(returned)
     if not children and not isinstance(returned, Sized):
@@ -111,16 +131,18 @@ def branches(returned: Any, node: Point, model: Model, source: str, *, trusted: 
     for child in children:
         if not isinstance(child, Child):
             raise CallbackError(f"{source} must return Child objects, not {child!r:.60}")
-        lower, upper = (side if trusted else _bounds(side, model, source) for side in (child.lb, child.ub))
+        lower, upper = child.lb, child.ub
+        if not trusted:
+            lower, upper = _bounds(lower, model, source), _bounds(upper, model, source)
         if units is not None:
             lower, upper = ({j: value / units[j] for j, value in side.items()} for side in (lower, upper))
         lb, ub = {}, {}
         for j, value in lower.items():
-            value = float(np.ceil(value - 1e-9) if model.integer[j] else value)
+            value = float(math.ceil(value - 1e-9) if model.integer[j] and math.isfinite(value) else value)
             if value > node.lb[j]:
                 lb[int(j)] = value
         for j, value in upper.items():
-            value = float(np.floor(value + 1e-9) if model.integer[j] else value)
+            value = float(math.floor(value + 1e-9) if model.integer[j] and math.isfinite(value) else value)
             if value < node.ub[j]:
                 ub[int(j)] = value
         plain = isinstance(child.cuts, tuple) and not child.cuts
@@ -157,6 +179,14 @@ def _reconcile(lb: dict[int, float], ub: dict[int, float], node: Point) -> bool:
 def _bounds(given: Any, model: Model, source: str) -> dict[int, float]:
     if given is None:
         return {}
+    if type(given) is dict:
+        plain, size = {}, len(model.c)
+        for j, value in given.items():
+            if not (type(j) in _WHOLE and 0 <= j < size and type(value) in _REAL and abs(value) < HUGE):
+                break
+            plain[int(j)] = float(value)
+        else:
+            return plain
     try:
         if not isinstance(given, Mapping):
             raise ModelError(f"lb and ub must be mappings {{variable: bound}}, not {given!r:.60}")

@@ -87,7 +87,7 @@ class Job:
     points: BestPoints = field(default_factory=BestPoints)
 
     @property
-    def steered(self) -> bool:
+    def has_callbacks(self) -> bool:
         """Whether the user has a plain callback other than `progress`."""
         return self.wants(*EVENTS)
 

@@ -22,7 +22,7 @@ ROUNDING, LEEWAY = 1e-9, 1e-5
 def frozen(array: Floats) -> Floats:
     """A read-only view."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -43,6 +43,7 @@ class Point(Node):
     payload: Any = None
     #: In a tree, the node's local lazy cuts that no box describes. The adapter binds them to the subtree.
     kept: list[Rows]
+    _box: tuple[Floats, Floats] | None = None
 
     def __init__(self, run: Attempt, x: Floats) -> None:
         self.run = run
@@ -52,25 +53,26 @@ class Point(Node):
     def _bounds(self) -> tuple[Floats, Floats]:
         return self.run.plan.model.lb, self.run.plan.model.ub
 
-    @cached_property
-    def _box(self) -> tuple[Floats, Floats]:
+    def _fetch(self) -> tuple[Floats, Floats]:
         lb, ub = self._bounds()
-        return frozen(lb), frozen(ub)
+        self._box = frozen(lb), frozen(ub)
+        return self._box
 
     @property
     def lb(self) -> Floats:
-        return self._box[0]
+        return (self._box or self._fetch())[0]
 
     @property
     def ub(self) -> Floats:
-        return self._box[1]
+        return (self._box or self._fetch())[1]
 
     @property
     def stale(self) -> bool:
         """Whether the solver has moved the node's bounds past the point since it solved the LP."""
-        return bool(
-            (np.abs(np.clip(self.x, self.lb, self.ub) - self.x) > LEEWAY + ROUNDING * np.abs(self.x)).any()
-        )
+        x, lb, ub = self.x, self.lb, self.ub
+        if not (np.count_nonzero(x < lb) or np.count_nonzero(x > ub)):
+            return False
+        return bool((np.maximum(lb - x, x - ub) > LEEWAY + ROUNDING * np.abs(x)).any())
 
     @property
     def depth(self) -> int | None:
@@ -169,15 +171,18 @@ class UserNode(ExtensionNode):
     def __init__(self, inner: Point, leeway: float = ROUNDING) -> None:
         self._inner = inner
         integer = inner.run.original.integer
-        x = inner.x[: len(integer)]
-        if leeway > ROUNDING or not integer.all():
-            nearest = np.round(x) + 0.0
+        x, mixed = inner.x[: len(integer)], np.count_nonzero(integer) < len(integer)
+        if leeway > ROUNDING or mixed:
+            nearest = np.rint(x) + 0.0
             off = np.abs(x - nearest)
-            x = np.where(integer & (off <= ROUNDING), nearest, x)
+            whole = off <= ROUNDING
+            x = np.where(whole & integer if mixed else whole, nearest, x)
             # The solver is slow to tell its bounds, and integers seldom need them.
-            if (~integer | ((off > ROUNDING) & (off <= leeway))).any():
-                within = np.clip(x, *self._given_box())
-                x = np.where(np.abs(within - x) <= leeway + ROUNDING * np.abs(x), within, x)
+            if mixed or np.count_nonzero(off <= leeway) > np.count_nonzero(whole):
+                lb, ub = self._given_box()
+                if np.count_nonzero(x < lb) or np.count_nonzero(x > ub):
+                    within = np.clip(x, lb, ub)
+                    x = np.where(np.abs(within - x) <= leeway + ROUNDING * np.abs(x), within, x)
         self.x = self._own(x)
         self.ray = None if inner.ray is None else self._own(inner.ray)
         self._expired = False

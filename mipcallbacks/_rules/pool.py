@@ -18,16 +18,25 @@ def violated(rows: Rows, x: Floats, integer: Bools, relative: float = 1e-9) -> B
     activity = rows.reduce(np.add, terms)
     excess = np.maximum(rows.lb - activity, activity - rows.ub)
     which = excess > 0
-    if which.any():
-        largest, loose = rows.largest(), ~integer[rows.indices]
-        floor, sizes = np.where(largest > 0, np.minimum(largest, 1), 1), np.abs(terms)
-        allowed = 1e-15 * rows.reduce(np.add, sizes)
-        if loose.any():
-            own = rows.reduce(np.maximum, np.abs(rows.values) * loose)
-            floor = np.where(own > 0, np.clip(own, 1e-3 * floor, floor), floor)
-            allowed += relative * np.abs(rows.reduce(np.add, terms * loose))
-        which = excess > TOLERANCE * floor + allowed
-    return which
+    count = np.count_nonzero(which)
+    if not count:
+        return which
+    sizes = np.abs(terms)
+    # No row is allowed more than this.
+    clear = excess > TOLERANCE + (relative + 1e-15) * sizes.sum()
+    if np.count_nonzero(clear) == count:
+        return which
+    if len(terms) > 2000 and 2 * count < len(rows):
+        which[which] = violated(rows.select(which), x, integer, relative)
+        return which
+    largest, loose = rows.largest(), ~integer[rows.indices]
+    floor = np.where(largest > 0, np.minimum(largest, 1), 1)
+    allowed = 1e-15 * rows.reduce(np.add, sizes)
+    if loose.any():
+        own = rows.reduce(np.maximum, np.abs(rows.values) * loose)
+        floor = np.where(own > 0, np.minimum(np.maximum(own, 1e-3 * floor), floor), floor)
+        allowed += relative * np.abs(rows.reduce(np.add, terms * loose))
+    return excess > TOLERANCE * floor + allowed
 
 
 class Pool:
@@ -48,10 +57,13 @@ class Pool:
             )
             fresh[r] = key not in self._seen
             self._seen.add(key)
-        if not fresh.any():
+        count = np.count_nonzero(fresh)
+        if not count:
             return
-        rows = rows.select(fresh)
-        rows.local = False
+        if count < len(fresh):
+            rows = rows.select(fresh)
+        entries = rows.indptr.copy(), rows.indices.copy(), rows.values.copy()
+        rows = Rows(*entries, rows.lb.copy(), rows.ub.copy(), False, rows.kind)
         self.nonzeros += len(rows.values)
         while self.batches and len(self.batches[-1].values) < max(2 * len(rows.values), 20_000):
             rows = Rows.stack([self.batches.pop(), rows])
@@ -61,6 +73,8 @@ class Pool:
         self, x: Floats, integer: Bools, relative: float = 1e-9, units: Floats | None = None
     ) -> list[Rows]:
         """The rows that `x` violates, where both are in `units`."""
+        if not self.batches:
+            return []
         batches = (rows.in_units(units) for rows in self.batches)
         masks = [(rows, violated(rows, x, integer, relative)) for rows in batches]
-        return [rows.select(mask) for rows, mask in masks if mask.any()]
+        return [rows.select(mask) for rows, mask in masks if np.count_nonzero(mask)]

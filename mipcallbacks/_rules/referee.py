@@ -2,47 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import threading
 import time
-import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .._data.arrays import Bools, Floats, Ints
 from .._data.rows import Rows
-from ..callbacks import Child, Handler, Node, Progress
+from ..callbacks import Child, Handler, Node
 from ..errors import CallbackError
 from ..extend._context import TOLERANCE, Stop
 from ..model import Model
 from ..result import Status
 from . import big_m, intake, slack
 from .attempt import Attempt
-from .big_m_cuts import BigMCuts, Restart
-from .extensions import Extensions
+from .big_m_cuts import BigMCuts
+from .dispatch import Dispatcher
 from .intake import Branch
 from .lazy_pool import sides_of
-from .nodes import LEEWAY, ROUNDING, ExtensionNode, Owned, Point, UserNode, frozen, whole_box
-from .offers import Offers
+from .nodes import Owned, Point, frozen, whole_box
 from .pool import violated
-from .running import running
-
-T = TypeVar("T")
-
-_BELOW_THE_ENGINE = tuple(f"{__name__.partition('.')[0]}.{name}." for name in ("backends", "_rules", "_tree"))
-_UNLOCKED = contextlib.nullcontext()
-
-
-def forget_solver(error: BaseException) -> None:
-    """Empty the adapters' frames of a traceback: printing what a freed solver owned crashes Python."""
-    for frame, _ in traceback.walk_tb(error.__traceback__):
-        if frame.f_globals.get("__name__", "").startswith(_BELOW_THE_ENGINE):
-            with contextlib.suppress(RuntimeError):  # it is still running
-                frame.clear()
 
 
 @dataclass(slots=True, eq=False)
@@ -63,148 +45,39 @@ def inheriting(child: Branch, kept: Sequence[Rows]) -> Branch:
     return replace(child, rows=Rows.stack([*kept] if child.rows is None else [child.rows, *kept]))
 
 
-class Referee:
+class Referee(Dispatcher):
     """Stands between one search and its handlers.
 
     Attributes
     ----------
-    users, extensions, builtin
-        The user's plain handlers, who see the user's model; their extensions; and the classes' handlers.
     stated
         How many leading variables of the plan are the same in every solve of the model.
     floor
         The least bound of the nodes that we, not the solver, took out of the search.
     failure
         Why a node was given up undecided, if one was.
-    halted
-        The solver must stop, and nothing that it does from here on may be trusted.
     on_rows
         A user's child has had rows, so a node's bounds no longer tell where its local cuts hold.
     """
 
     def __init__(self, run: Attempt) -> None:
-        self.run, self.users, self.pool = run, list(run.job.handlers), run.job.pool
-        self.extensions = Extensions(run)
+        super().__init__(run)
         self.stated = 0
         run.admits = self.admits
-        run.listeners.append(self._progress)
-        self.builtin: list[Handler] = []
         self.floor = math.inf
         self.failure = ""
-        self.halted = self.on_rows = self._holds_slack = False
-        self.seconds = 0.0
-        self._error: BaseException | None = None
-        self._lock = threading.RLock()
+        self.on_rows = False
         self._next_poll = 0.0
         self._posted: Floats | None = None
         self._posted_value = math.inf
         self.big_m = BigMCuts(run)
-        self.offers = Offers(run)
 
     @property
     def integer(self) -> Bools:
         """The integer variables of the plan."""
         return self.run.plan.model.integer
 
-    @property
-    def _everyone(self) -> tuple[Handler, ...]:
-        return (*self.users, *self.extensions.handlers, *self.builtin)
-
-    def wants(self, *events: str) -> bool:
-        """Whether any handler wants one of the events."""
-        return any(handler._wants(event) for handler in self._everyone for event in events)
-
-    @property
-    def needs_branching(self) -> bool:
-        """Whether the search must be able to make children."""
-        return self.wants("branch") or self.users_want("feasible")
-
-    @property
-    def _groups(self) -> tuple[list[Handler], ...]:
-        return self.builtin, self.extensions.handlers, self.users
-
-    def users_want(self, *events: str) -> bool:
-        """Whether one of the users' handlers wants one of the events."""
-        return any(
-            handler._wants(event) for handler in (*self.users, *self.extensions.handlers) for event in events
-        )
-
-    def _asked(
-        self, event: str, node: Point, group: list[Handler], take: Callable[[Any, Node, Model, str], T | None]
-    ) -> T | None:
-        """Ask a group's handlers in turn, until `take` makes something of an answer.
-
-        It also gets the node as shown, the model that the answer refers to, and the answer's source. It
-        runs under the callback's lock, because reading a generator runs the user's code.
-        """
-        handlers = group and [handler for handler in group if handler._wants(event)]
-        if not handlers:
-            return None
-        run, trusted = self.run, group is self.builtin
-        view: Node = node
-        if group is self.users:
-            view = UserNode(node, LEEWAY if event in ("user_cuts", "branch", "heuristic") else ROUNDING)
-        elif not trusted:
-            view = ExtensionNode(node)
-        model = run.original if group is self.users else run.plan.model
-        view._receiver = self.offers.from_user if group is self.users else self.offers.from_plan
-        taken = None
-        try:
-            with _UNLOCKED if trusted else self.pool.lock:
-                for handler in handlers:
-                    if not trusted:
-                        run.remaining()
-                    taken = take(getattr(handler, event)(view), view, model, f"the {event} callback")
-                    if self._holds_slack:
-                        raise slack.Held(run.plan)
-                    if taken is not None:
-                        break
-        finally:
-            view._receiver = None
-            if isinstance(view, ExtensionNode):
-                view._expired = True
-        self.offers.settle()
-        return taken
-
-    def _progress(self, info: Progress) -> bool:
-        """Whether a `progress` callback asks for a stop. None starts after the time limit."""
-        answers = []
-        for handler in (*self.users, *self.extensions.handlers):
-            if handler._wants("progress"):
-                with self.pool.lock:
-                    if time.perf_counter() < self.run.deadline:
-                        answers.append(handler.progress(info))
-        return any(isinstance(answer, (int, np.bool_)) and answer for answer in answers)
-
-    # The solver's side: nothing may escape into its C code.
-
-    def guard(self, function: Callable[..., T], *arguments: Any) -> T | None:
-        """Call `function` in one thread at a time. If it raises, or has before, halt and give None."""
-        with self._lock:
-            if self.halted:
-                return None
-            started, outer = time.perf_counter(), running.attempt
-            running.attempt = self.run  # the solver may call from a thread of its own
-            try:
-                return function(*arguments)
-            except Restart:
-                pass
-            except Stop as stop:
-                self.run.stop(stop.status)
-            except BaseException as error:
-                self._error = error
-            finally:
-                running.attempt = outer
-                self.seconds += time.perf_counter() - started
-            self.halted = True
-            return None
-
-    def rethrow(self) -> None:
-        """Raise what `guard` caught, now that the solver has returned."""
-        error, self._error = self._error, None
-        if error is not None:
-            forget_solver(error)
-            raise error
+    # Progress.
 
     def due(self) -> bool:
         """Whether it is time to call `poll`."""
@@ -235,7 +108,7 @@ class Referee:
     def _verdict(self, node: Point) -> Verdict:
         self.big_m.check(accepted=False)
         x = node.x = frozen(self.run.plan.rounded(node.x))
-        if self._posted is not None and np.abs(x - self._posted).max(initial=0) <= 1e-12:
+        if self._posted is not None and not np.count_nonzero(np.abs(x - self._posted) > 1e-12):
             return Verdict(accepted=True)
         pool = self.pool
         with pool.lock:
@@ -326,7 +199,7 @@ class Referee:
                 raise CallbackError(f"{source} must return True or False, not {answer!r:.60}")
             return None if answer else True
 
-        return not self._asked("feasible", node, group, refusal)
+        return not group or not self._asked("feasible", node, group, refusal)
 
     def resolve(self, node: Point, verdict: Verdict, previous: Verdict | None) -> Verdict:
         """Make sure that a node whose point was not accepted gets cuts that bite, or children.
@@ -391,6 +264,8 @@ class Referee:
         return [rows for group in self._groups for rows in self._separate("user_cuts", node, group)]
 
     def _separate(self, event: str, node: Point, group: list[Handler], relative: float = 1e-9) -> list[Rows]:
+        if not group:
+            return []
         found, user = [], group is self.users
 
         def take(answer: Any, view: Node, model: Model, source: str) -> None:
@@ -400,8 +275,8 @@ class Referee:
                     self._remember(rows, node, view)
                 rows = rows.in_units(self.run.units) if user else rows
                 mask = violated(rows, node.x, self.integer, relative)
-                if mask.any():
-                    rows = rows if mask.all() else rows.select(mask)
+                if count := np.count_nonzero(mask):
+                    rows = rows if count == len(mask) else rows.select(mask)
                     rows = self.big_m.passed(rows, lazy=event == "lazy") if user else rows
                     found.extend([rows] if len(rows) else [])
                     self.run.cuts[rows.kind] += len(rows)
@@ -458,7 +333,7 @@ class Referee:
             return self._children(answer, node, view, model, source)
 
         for group in reversed(self._groups):
-            if (children := self._asked("branch", node, group, take)) is not None:
+            if group and (children := self._asked("branch", node, group, take)) is not None:
                 return children
         return None
 

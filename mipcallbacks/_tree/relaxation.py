@@ -97,6 +97,9 @@ class Relaxation:
         if not solved:
             return Snapshot(tuple(row for row in self._cuts if row.local))
         basis = self.lp.basis()
+        if not self._cuts:
+            self._current = Snapshot((), basis, (), basis.rows[:0])
+            return self._current
         self._age(basis)
         states = basis.rows[self._base :]
         self._current = Snapshot(
@@ -110,6 +113,11 @@ class Relaxation:
     def restore(self, snapshot: Snapshot) -> None:
         """Move to a child of the node where `snapshot` was taken."""
         wanted = dict.fromkeys(snapshot.rows + snapshot.tight)
+        if not (wanted or self._cuts):
+            if snapshot is not self._current and snapshot.basis is not None:
+                self.lp.set_basis(snapshot.basis)
+            self._current = None
+            return
         self._drop([row not in wanted and (row.local or row.age > _GLOBAL_LIFE) for row in self._cuts])
         if snapshot is not self._current:
             present = set(self._cuts)

@@ -51,10 +51,12 @@ class OpenNode:
         """Make `lb` and `ub` the node's own."""
         if self.branch.lb:
             self.lb = self.lb.copy()
-            self.lb[list(self.branch.lb)] = list(self.branch.lb.values())
+            for j, value in self.branch.lb.items():
+                self.lb[j] = value
         if self.branch.ub:
             self.ub = self.ub.copy()
-            self.ub[list(self.branch.ub)] = list(self.branch.ub.values())
+            for j, value in self.branch.ub.items():
+                self.ub[j] = value
 
 
 class _TreePoint(Point):
@@ -92,6 +94,7 @@ class Tree:
         self.integers = np.flatnonzero(model.integer)
         self.costs = Pseudocosts(model.num_variables, self.run.plan.tuning.priorities)
         self.open: OpenNodes[OpenNode] = OpenNodes(self.run, self._elsewhere)
+        self.cutting, self.guessing = referee.wants("user_cuts"), referee.wants("heuristic")
         self.witness: Floats | None = None
         self._push(OpenNode(-math.inf, 0, model.lb, model.ub))
         given = (
@@ -178,12 +181,13 @@ class Tree:
                 point = _TreePoint(self.run, lp.x, node)
             fractional = self._fractional(point)
             cuts = self.relaxation.recall(point.x) if turn < 2 else []
-            if not cuts and rounds > 0 and not _stalled(values):
+            if self.cutting and not cuts and rounds > 0 and not _stalled(values):
                 rounds -= 1
                 cuts = referee.cuts(point)
             if not cuts:
                 if len(fractional):
-                    referee.heuristics(point)
+                    if self.guessing:
+                        referee.heuristics(point)
                     return self._split(node, point, fractional, bounded)
                 previous = self._enforce(point, previous)
                 if previous.children is not None:
@@ -199,8 +203,8 @@ class Tree:
             self.relaxation.add(cuts)
 
     def _fractional(self, point: Point) -> Ints:
-        values = np.clip(point.x[self.integers], point.lb[self.integers], point.ub[self.integers])
-        return self.integers[np.abs(values - np.round(values)) > _INTEGRAL]
+        values = np.minimum(np.maximum(point.x, point.lb), point.ub)[self.integers]
+        return self.integers[np.abs(values - np.rint(values)) > _INTEGRAL]
 
     def _enforce(self, point: Point, previous: Verdict | None) -> Verdict:
         referee = self.referee

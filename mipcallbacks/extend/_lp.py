@@ -87,11 +87,11 @@ class LinearProgram(abc.ABC):
 
     def set_bounds(self, lb: Floats, ub: Floats) -> None:
         """Replace all bounds; only those that differ reach the solver."""
-        changed = np.flatnonzero((lb != self.lb) | (ub != self.ub))
+        changed = ((lb != self.lb) | (ub != self.ub)).nonzero()[0]
         if len(changed):
-            self.lb[changed], self.ub[changed] = lb[changed], ub[changed]
-            self._crossed = bool((self.lb > self.ub).any())
-            self._set_bounds(changed, self.lb[changed], np.maximum(self.lb[changed], self.ub[changed]))
+            self.lb[:], self.ub[:] = lb, ub
+            self._crossed, lower = bool(np.count_nonzero(lb > ub)), self.lb[changed]
+            self._set_bounds(changed, lower, np.maximum(lower, self.ub[changed]))
 
     def set_row_bounds(self, lb: Floats, ub: Floats) -> None:
         """Replace the limits of all rows, which must not cross; only those that differ reach the solver."""

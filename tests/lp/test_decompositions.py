@@ -15,14 +15,18 @@ def optimum(model):
 def test_benders(backend, tree, seed):
     problem = Facilities(7, 12, seed)
     result = benders(problem, backend, tree=tree)
-    assert result.status == "optimal" and result.objective == pytest.approx(optimum(problem.whole()), rel=2e-4)
+    assert result.status == "optimal" and result.objective == pytest.approx(
+        optimum(problem.whole()), rel=2e-4
+    )
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_routing(backend, seed):
     problem = Routing(7, 15, seed)
     result = problem.solve(backend)
-    assert result.status == "optimal" and result.objective == pytest.approx(optimum(problem.whole()), rel=2e-4)
+    assert result.status == "optimal" and result.objective == pytest.approx(
+        optimum(problem.whole()), rel=2e-4
+    )
     routes = problem.routes(result.x)
     assert sorted(sum(routes, [])) == list(range(1, 8))
     assert max(problem.demand[route].sum() for route in routes) <= 15

@@ -27,6 +27,7 @@ from ..._rules.intake import Branch
 from ..._rules.nodes import Point
 from ..._rules.referee import Referee, Verdict, inheriting
 from .._base import Task, sides
+from ._direct import Reader, branch_on_bounds
 
 _ID, _INFO = Context.id, Context.info
 _FROM_NODE = 111
@@ -58,17 +59,20 @@ _BLANK = _Note()
 
 class _CplexPoint(Point):
     in_tree = True
+    _objective: tuple[Floats | None, float] = (None, 0.0)
 
-    def __init__(self, run: Attempt, x: list[float], context: Context, note: _Note) -> None:
-        super().__init__(run, np.array(x))
-        self.context, self.payload, self.kept = context, note.payload, []
+    def __init__(self, run: Attempt, x: Floats, context: Context, note: _Note, reader: Reader) -> None:
+        super().__init__(run, x)
+        self.context, self.payload, self.kept, self._reader = context, note.payload, [], reader
 
     def _bounds(self) -> tuple[Floats, Floats]:
-        last = len(self.x) - 1
-        lb = np.array(self.context.get_local_lower_bounds(0, last))
-        ub = np.array(self.context.get_local_upper_bounds(0, last))
-        lb[lb <= -HUGE], ub[ub >= HUGE] = -math.inf, math.inf
-        return lb, ub
+        return self._reader.bounds(self.context)
+
+    @property
+    def objective(self) -> float:
+        if self._objective[0] is not self.x:
+            self._objective = self.x, super().objective
+        return self._objective[1]
 
     @property
     def depth(self) -> int:
@@ -80,7 +84,7 @@ class Callback:
 
     def __init__(self, task: Task, referee: Referee, columns: int) -> None:
         self.referee, self.run, self.columns = referee, referee.run, columns
-        self.last = task.model.num_variables - 1
+        self.reader = Reader(self.run.plan.model.num_variables)
         self.notes: dict[int, _Note] = {}
         self.rejected: dict[int, tuple[Floats, Verdict]] = {}
         #: `Point.kept` of the nodes that have not branched yet.
@@ -91,7 +95,8 @@ class Callback:
         # Where all variables are integers, CPLEX's own branching separates any rejected point.
         self.branches = referee.needs_branching or (judged and not task.model.integer.all())
         self.branches |= referee.wants("feasible")
-        self.at_nodes = at_nodes
+        #: Only the nodes whose point was rejected need us there.
+        self.settles_only = not (referee.wants("branch", "feasible") or referee.builtin)
         self.contexts = _ID.global_progress | _ID.candidate * judged | _ID.relaxation * at_nodes
         self.contexts |= _ID.branching * self.branches
         self.actions = {
@@ -109,10 +114,17 @@ class Callback:
         if referee.due():
             referee.guard(self._poll, context)
         action = self.actions.get(context.get_id())
-        if action is not None:
+        if action is not None and not (self.settles_only and self._idle(context)):
             referee.guard(action, context)
         if referee.halted:
             context.abort()
+
+    def _idle(self, context: Context) -> bool:
+        """Whether CPLEX is about to branch at a node of which we know nothing."""
+        if context.get_id() != _ID.branching or self.referee.has_new_incumbent:
+            return False
+        uid = context.get_long_info(_INFO.node_uid) if self.notes or self.rejected or self.kept else None
+        return not (uid in self.notes or uid in self.rejected or uid in self.kept)
 
     def _poll(self, context: Context) -> None:
         bound = finite(context.get_double_info(_INFO.best_bound))
@@ -138,12 +150,12 @@ class Callback:
     def _candidate(self, context: Context) -> None:
         if not context.is_candidate_point():
             return
-        x = context.get_candidate_point(0, self.last)
+        x = self.reader.candidate(context)
         uid = self._uid(context) if context.get_int_info(_INFO.candidate_source) == _FROM_NODE else None
         if uid is None:
-            point = Point(self.run, np.array(x))
+            point = Point(self.run, x)
         else:
-            point = _CplexPoint(self.run, x, context, self.notes.get(uid, _BLANK))
+            point = _CplexPoint(self.run, x, context, self.notes.get(uid, _BLANK), self.reader)
             point.kept = self.kept.pop(uid, [])
         verdict = self.referee.judge(point)
         if not verdict.accepted:
@@ -168,7 +180,7 @@ class Callback:
     def _point(self, context: Context, note: _Note) -> Point | None:
         if context.get_relaxation_status() not in _SOLVED:
             return None
-        return _CplexPoint(self.run, context.get_relaxation_point(0, self.last), context, note)
+        return _CplexPoint(self.run, self.reader.relaxation(context), context, note, self.reader)
 
     def _relaxation(self, context: Context) -> None:
         note = self.notes.get(context.get_long_info(_INFO.node_uid), _BLANK) if self.notes else _BLANK
@@ -229,8 +241,14 @@ class Callback:
         child = inheriting(child, point.kept)
         bounds = [(j, "L", max(value, point.lb[j])) for j, value in child.lb.items() if value > -math.inf]
         bounds += [(j, "U", min(value, point.ub[j])) for j, value in child.ub.items() if value < math.inf]
-        rows = [] if child.rows is None else list(zip(*_triples([child.rows])))
-        uid = context.make_branch(point.objective, bounds, rows)
+        if child.rows is None and bounds:
+            columns, letters, values = zip(*bounds)
+            uid = branch_on_bounds(
+                context, point.objective, list(columns), "".join(letters), list(map(float, values))
+            )
+        else:
+            rows = [] if child.rows is None else list(zip(*_triples([child.rows])))
+            uid = context.make_branch(point.objective, bounds, rows)
         if note.payload is not None or note.rest or note.previous or note.refreshes:
             self.notes[uid] = note
 
@@ -239,7 +257,7 @@ def _spelled_out(child: Branch, point: Point) -> Branch:
     """`child` with the node's own bounds on the variables that it names."""
     if not child.named:
         return child
-    lb, ub = ({j: float(side[j]) for j in child.named} for side in (point.lb, point.ub))
+    lb, ub = {j: point.lb.item(j) for j in child.named}, {j: point.ub.item(j) for j in child.named}
     return Branch(lb | child.lb, ub | child.ub, child.rows, child.payload, child.bound)
 
 

@@ -18,6 +18,7 @@ from cplex.exceptions import CplexSolverError
 from ..._data.arrays import HUGE, Bools, Floats, Ints
 from ..._data.rows import Rows
 from ...extend._lp import AT_LOWER, AT_UPPER, BASIC, LP_TOLERANCE, Basis, LinearProgram, LpSettings, LpStatus
+from . import _direct
 
 _STATUSES = {
     constants.CPX_STAT_OPTIMAL: LpStatus.OPTIMAL,
@@ -89,6 +90,7 @@ class CplexLp(LinearProgram):
         self._solver = solver = silent()
         self._failure = failure
         self._handles = solver._env._e, solver._lp
+        self._by_column, self._by_row = _direct.Reader(len(c)), _direct.Reader(0)
         self._limits = (1e75, -1, 1e75)
         self._fresh = False
         parameters = solver.parameters
@@ -107,16 +109,18 @@ class CplexLp(LinearProgram):
 
     @property
     def x(self) -> Floats:
-        return np.array(call.getx(*self._handles, 0, len(self.c) - 1))
+        return self._by_column.x(self._handles)
 
     def duals(self) -> Floats:
-        return np.array(call.getpi(*self._handles, 0, len(self.rows) - 1) if len(self.rows) else [])
+        if self._by_row.size != len(self.rows):
+            self._by_row = _direct.Reader(len(self.rows))
+        return self._by_row.duals(self._handles)
 
     def reduced_costs(self) -> Floats:
-        return np.array(call.getdj(*self._handles, 0, len(self.c) - 1))
+        return self._by_column.reduced_costs(self._handles)
 
     def basis(self) -> Basis:
-        columns, rows = (np.array(part, dtype=np.int8) for part in self._solver.solution.basis.get_basis())
+        columns, rows = _direct.basis(self._handles, len(self.c), len(self.rows))
         # CPLEX gives the state of a row's slack, which for a <= row is at its lower bound when tight.
         rows[(rows != BASIC) & (self.rows.lb == -math.inf)] = AT_UPPER
         return Basis(columns, rows)

@@ -34,13 +34,13 @@ class Callback:
         self.guard = guard
         self.judged = referee.wants("lazy", "feasible")
         self.at_nodes = referee.wants("user_cuts", "heuristic")
-        self.steered = self.judged or self.at_nodes
+        self.takes_points = self.judged or self.at_nodes
 
     def __call__(self, solver: gp.Model, where: int) -> None:
         referee = self.referee
         if where == _WHERE.MIPSOL:
             referee.guard(self._candidate)
-        elif where == _WHERE.MIPNODE and self.steered:
+        elif where == _WHERE.MIPNODE and self.takes_points:
             if self.at_nodes or referee.has_new_incumbent:
                 referee.guard(self._node)
         elif where == _WHERE.MIP:

@@ -54,7 +54,7 @@ class Guard:
         if self.units is None:
             return y
         x = y * self.units
-        rounded = x.round(6)
+        rounded = np.rint(x * 1e6) / 1e6
         np.copyto(x, rounded, where=np.abs(x - rounded) <= 2e-15 * np.abs(x))
         for ours, theirs in self._bounds:
             np.copyto(x, ours, where=y == theirs)

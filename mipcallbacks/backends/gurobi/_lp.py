@@ -35,8 +35,9 @@ _STATUSES = {
     GRB.ITERATION_LIMIT: LpStatus.LIMIT,
 }
 _QUICK_NONZEROS = 100_000
-#: Our states by the negative of Gurobi's, and Gurobi's by ours.
-_OURS = np.array([BASIC, AT_LOWER, AT_UPPER, FREE], dtype=np.int8)
+#: Our states by Gurobi's, which count from the end, and Gurobi's by ours.
+_OURS = np.array([BASIC, FREE, AT_UPPER, AT_LOWER], dtype=np.int8)
+_AT_UPPER, _BASIC = np.int8(AT_UPPER), np.int8(BASIC)
 _THEIRS = np.array([-1, 0, -2, -3])
 
 
@@ -49,7 +50,7 @@ def add_rows(solver: gp.Model, x: list[gp.Var], rows: Rows) -> tuple[list[gp.Con
     owners, is_upper = owners[order], is_upper[order]
     senses = np.where(is_upper, "<", np.where(equal[owners], "=", ">"))
     limits = np.where(is_upper, rows.ub[owners], rows.lb[owners])
-    if len(rows.values) > 2000:
+    if len(rows.values) > 2000 or len(owners) > 100:
         A = rows.select(owners).matrix(len(x))
         return solver.addMConstr(A, x, senses, limits).tolist(), owners, is_upper
     at, values, variables = rows.indptr.tolist(), rows.values.tolist(), [x[j] for j in rows.indices.tolist()]
@@ -79,6 +80,7 @@ class GurobiLp(LinearProgram):
         self._solver = solver
         self._failure = failure
         self._settings: dict[str, float] = {}
+        self._wanted: tuple[Any, ...] = ()
         self._set(Threads=1, Presolve=0, DualReductions=0, Seed=settings.seed)
         self._set(FeasibilityTol=settings.tolerance, OptimalityTol=LP_TOLERANCE)
         if settings.certificates:
@@ -86,6 +88,7 @@ class GurobiLp(LinearProgram):
         self._x = solver.addMVar(len(c), self.lb, np.maximum(self.lb, self.ub), self.c).tolist()
         self._constraints: list[gp.Constr] = []
         self._owners, self._upper = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
+        self._checked = self._owners, True
         solver.update()
 
     def _set(self, **settings: float) -> None:
@@ -97,8 +100,8 @@ class GurobiLp(LinearProgram):
     @property
     def objective(self) -> float:
         try:
-            return float(self._solver.ObjVal)
-        except AttributeError:
+            return float(self._solver.getAttr("ObjVal"))
+        except (AttributeError, gp.GurobiError):
             return -math.inf
 
     @property
@@ -112,20 +115,34 @@ class GurobiLp(LinearProgram):
     def reduced_costs(self) -> Floats:
         return np.array(self._solver.getAttr("RC", self._x))
 
+    @property
+    def _one_each(self) -> bool:
+        """Whether there are rows, and constraint k is row k."""
+        if self._checked[0] is not self._owners:
+            self._checked = self._owners, bool((self._owners == np.arange(len(self._owners))).all())
+        return self._checked[1] and len(self._owners) == len(self.rows) > 0
+
     def basis(self) -> Basis:
+        columns = _OURS[self._solver.getAttr("VBasis", self._x)]
+        if self._one_each:
+            states = self._solver.getAttr("CBasis", self._constraints)
+            return Basis(columns, np.where(states, self._upper * _AT_UPPER, _BASIC))
         rows = np.full(len(self.rows), BASIC, dtype=np.int8)
         if self._constraints:
             tight = np.array(self._solver.getAttr("CBasis", self._constraints)) != 0
             rows[self._owners[tight]] = np.where(self._upper[tight], AT_UPPER, AT_LOWER)
-        return Basis(_OURS[-np.array(self._solver.getAttr("VBasis", self._x))], rows)
+        return Basis(columns, rows)
 
     def set_basis(self, basis: Basis) -> None:
-        states, single = basis.rows[self._owners], np.bincount(self._owners)[self._owners] == 1
-        tight = (states != BASIC) & (single | ((states == AT_UPPER) == self._upper))
+        if self._one_each:
+            tight = basis.rows != BASIC
+        else:
+            states, single = basis.rows[self._owners], np.bincount(self._owners)[self._owners] == 1
+            tight = (states != BASIC) & (single | ((states == AT_UPPER) == self._upper))
         self._solver.update()
         self._solver.setAttr("VBasis", self._x, _THEIRS[basis.columns].tolist())
         if self._constraints:
-            self._solver.setAttr("CBasis", self._constraints, (-tight.astype(int)).tolist())
+            self._solver.setAttr("CBasis", self._constraints, [-1 if flag else 0 for flag in tight.tolist()])
 
     def _close(self) -> None:
         self._solver.dispose()
@@ -194,19 +211,20 @@ class GurobiLp(LinearProgram):
 
     def _solve(self, primal: bool, cutoff: float, iteration_limit: int | None, seconds: float) -> LpStatus:
         limit = math.inf if iteration_limit is None else iteration_limit
-        self._set(
-            Method=0 if primal else 1, Cutoff=cutoff, IterationLimit=limit, TimeLimit=self._coarse(seconds)
-        )
         # Gurobi's own Ctrl-C handler ends a long solve, but forgets a signal that a short one outruns.
-        self._set(GURO_PAR_NOSIGNALS=int(len(self.rows.values) < _QUICK_NONZEROS))
+        quick, seconds = len(self.rows.values) < _QUICK_NONZEROS, self._coarse(seconds)
+        if (wanted := (primal, cutoff, limit, seconds, quick)) != self._wanted:
+            self._wanted = wanted
+            self._set(Method=0 if primal else 1, Cutoff=cutoff, IterationLimit=limit, TimeLimit=seconds)
+            self._set(GURO_PAR_NOSIGNALS=int(quick))
         try:
             self._solver.optimize()
         except gp.GurobiError as error:
             if error.errno == GRB.Error.NUMERIC:
                 return LpStatus.FAILED
             raise self._failure(error) from None
-        self.iterations += int(self._solver.IterCount)
-        status = self._solver.Status
+        self.iterations += int(self._solver.getAttr("IterCount"))
+        status = self._solver.getAttr("Status")
         if status == GRB.INTERRUPTED:
             interrupts.notice()
         return _STATUSES.get(status, LpStatus.FAILED)

@@ -13,7 +13,8 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from ..._data.arrays import Floats
 from ..._data.rows import Rows
-from ..._rules.referee import Referee, forget_solver
+from ..._rules.dispatch import forget_solver
+from ..._rules.referee import Referee
 from ...errors import OptionError
 from ...extend import Capabilities, Outcome
 from ...extend._lp import LinearProgram, LpSettings

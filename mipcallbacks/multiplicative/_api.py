@@ -42,7 +42,7 @@ def product_model(factors: Iterable[Any], model: Any, exponents: Any = None) -> 
         ``(a, b)`` for ``a'x + b``; ``(Q, a, b)`` for ``x'Qx + a'x + b``; a callable
         ``x -> (value, gradient)``; or a `Ratio`. `a` and `Q` are arrays or mappings, as in `Model`.
     model
-        The feasible set: a `Model`, a path, or a gurobipy or docplex model. Its objective is dropped.
+        The feasible set: a `Model`, or anything that `solve` takes. Its objective is dropped.
     exponents
         A positive power for each factor, or one for all; 1 by default.
     """

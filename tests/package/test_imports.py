@@ -90,7 +90,8 @@ def test_the_root_is_no_way_round_the_layers():
     def allowed(module, name):
         forwards = len(module) == 2 and re.fullmatch(r"forwarded|solve_\w+|write", name)
         # CVXPY's solver is a front door itself, released in this place.
-        forwards = forwards or (module[1:], name) == (("frontends", "cvxpy"), "solve")
+        solver_plugin = module[1:] in (("frontends", "cvxpy"), ("frontends", "pyomo"))
+        forwards = forwards or (solver_plugin and name == "solve")
         return name == "__version__" or DEPTH[module[1]] == 0 or forwards
 
     through_root = [entry for entry in IMPORTS if entry[1] == (ROOT.name,)]

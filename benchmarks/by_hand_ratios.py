@@ -1,7 +1,7 @@
 """Our time over that of the same callback program written by hand, at the vendor's default parameters.
 
-A time is the processor's, from the arrays to the optimum on one thread. It is the least of the repeats, summed
-over the seeds, which vary both the instance and the solver's own seed.
+A time is the processor's, from the arrays to the optimum on one thread. It is the least of the repeats,
+summed over the seeds, which vary both the instance and the solver's own seed.
 """
 
 import argparse
@@ -75,7 +75,7 @@ def benders(backend: str, seed: int) -> Sides:
     n, master, transport = problem.sites, problem.master(), problem.transport()
 
     def separator(subproblem: Callable[[np.ndarray], tuple[bool, np.ndarray]]) -> by_hand.Separator:
-        """`subproblem` takes the capacities, and gives whether it is feasible and its duals or certificate."""
+        """For the capacities, `subproblem` gives whether it is feasible, and its duals or certificate."""
 
         def separate(x: np.ndarray) -> list[by_hand.Row]:
             feasible, y = subproblem(problem.capacity * x[:n].round())
@@ -178,7 +178,7 @@ def row(title: str, backend: str, seconds: np.ndarray, nodes: np.ndarray, target
 
 
 def outer_tree(seeds: int, repeats: int, earlier: Path | None) -> tuple[float, ...]:
-    """The seconds and nodes of branching on Gurobi, for this version or for the one in the folder `earlier`."""
+    """The seconds and nodes of branching on Gurobi, for this version or the one in the folder `earlier`."""
     if earlier is None:
         seconds, nodes = timed([branching("gurobi", seed)[1:] for seed in range(seeds)], repeats)
         return float(seconds[0]), float(nodes[0])

@@ -121,7 +121,7 @@ class ScaledLp:
     def solve(self) -> LPResult:
         """A checked answer, if need be from a fresh start with tight tolerances. May raise `Stop`."""
         model = self.model
-        if (model.lb > model.ub).any() or (model.row_lb > model.row_ub).any():
+        if np.count_nonzero(model.lb > model.ub) or np.count_nonzero(model.row_lb > model.row_ub):
             return self.result(Status.INFEASIBLE, message=_crossing(model))
         result = self._answer()
         if result is None:
@@ -162,8 +162,8 @@ class ScaledLp:
         model = self.model
         x = np.minimum(np.maximum(lp.x * self._units if self._rescaled else lp.x, model.lb), model.ub)
         activity = model.A @ x
-        plainly = (np.maximum(model.row_lb - activity, activity - model.row_ub) <= self._floors).all()
-        if plainly or all(violation <= TOLERANCE for _, violation in Verifier(model).violations(x)):
+        plain = np.maximum(model.row_lb - activity, activity - model.row_ub) <= self._floors
+        if np.count_nonzero(plain) == len(plain) or all(violation <= TOLERANCE for _, violation in Verifier(model).violations(x)):
             return x, activity
         return None
 
@@ -174,20 +174,15 @@ class ScaledLp:
             return None
         (x, activity), y = point, lp.duals()
         duals = y * (self._factors / weight) + 0.0
-        costs = model.c - self._transposed @ duals
-        scaled = np.concatenate((y, costs * (self._units * weight)))
-        sizes, objective = np.abs(scaled), float(model.c @ x)
-        largest = sizes.max()
-        # The duality gap is the sum of each multiplier times the distance from the limit that it prices.
-        used = np.flatnonzero(sizes > max(_DUAL_NOISE, 1e-9 * largest))
-        lower, upper = (
-            np.concatenate(sides)[used] for sides in ((model.row_lb, model.lb), (model.row_ub, model.ub))
-        )
-        distances = np.concatenate((activity, x))[used] - np.where(scaled[used] > 0, lower, upper)
-        gap = np.concatenate((duals, costs))[used] @ distances * weight
-        if not gap <= TOLERANCE * max(1.0, abs(weight * objective), 1e-3 * largest):
+        costs, objective = model.c - self._transposed @ duals, float(model.c @ x)
+        scaled = costs * (self._units * weight)
+        largest = np.abs(y).max(initial=1.0)
+        noise = max(_DUAL_NOISE, 1e-9 * largest)
+        gap = duals @ _distances(y, noise, activity, model.row_lb, model.row_ub)
+        gap += costs @ _distances(scaled, noise, x, model.lb, model.ub)
+        if not gap * weight <= TOLERANCE * max(1.0, abs(weight * objective), 1e-3 * largest):
             return None
-        costs[sizes[len(y) :] <= 1e-14 * largest] = 0.0
+        costs[np.abs(scaled) <= 1e-14 * largest] = 0.0
         return self.result(
             Status.OPTIMAL,
             objective=objective + model.offset,
@@ -213,6 +208,11 @@ class _Sent:
     ub: Floats | None
     row_lb: Floats | None
     row_ub: Floats | None
+
+
+def _distances(multipliers: Floats, noise: float, values: Floats, lb: Floats, ub: Floats) -> Floats:
+    """From each value to the limit that its multiplier prices. Their products add up to the duality gap."""
+    return values - np.where(multipliers > noise, lb, np.where(multipliers < -noise, ub, values))
 
 
 def _states(values: Floats, lb: Floats, ub: Floats) -> np.ndarray:

@@ -103,6 +103,7 @@ class Attempt(Context):
         self._last_verified: tuple[bytes, float] = (b"?", math.inf)
         self._lps: list[LinearProgram] = []
         self._nodes_before = self._solutions = 0
+        self._cutoff = math.inf, math.inf
         self._next_report, self._reported, self._unverified = 0.0, math.inf, math.inf
         if original.sense in self.stops.cutoff:
             # A point that equals the user's cutoff is still wanted.
@@ -161,6 +162,11 @@ class Attempt(Context):
     def cutoff(self) -> float:
         if self.incumbent == math.inf:
             return self.ceiling
+        if self._cutoff[0] != self.incumbent:
+            self._cutoff = self.incumbent, self._within_gap()
+        return self._cutoff[1]
+
+    def _within_gap(self) -> float:
         # A little inside the gap, so that rounding cannot push the reported one over it.
         gap = 0.9 * self.options.gap
         allowed = math.log1p(gap) if self.logarithmic else gap * max(abs(self.incumbent), 0.01)

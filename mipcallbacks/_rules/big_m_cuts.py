@@ -43,7 +43,7 @@ class BigMCuts:
         """The cuts with no larger a big-M than points that beat the incumbent need."""
         model, incumbent = self.run.plan.model, self.run.incumbent
         big = big_m.switches(rows, model, big_m.HARMFUL)
-        if not big.any():
+        if not np.count_nonzero(big):
             return rows
         key = incumbent, model.num_variables
         if self._box is None or self._box[0] != key:

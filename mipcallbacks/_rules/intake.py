@@ -99,15 +99,22 @@ def _parts(cut: Cut, model: Model) -> tuple[Any, Floats, float, float]:
 
 def _checked(rows: Rows, model: Model) -> Rows:
     n = model.num_variables
-    if not np.isfinite(rows.values).all():
+    if np.count_nonzero(np.isfinite(rows.values)) < len(rows.values):
         raise ModelError(f"a coefficient is {rows.values[~np.isfinite(rows.values)][0]}")
-    if not ((rows.lb < math.inf) & (rows.ub > -math.inf)).all():
+    if np.count_nonzero((rows.lb < math.inf) & (rows.ub > -math.inf)) < len(rows):
         raise ModelError("its lb or ub is NaN, or infinite on the wrong side")
-    lookup.positions(rows.indices, n, None, "indices")
+    if rows.indices.dtype != np.int64 or np.count_nonzero(rows.indices.view(np.uint64) >= n):
+        lookup.positions(rows.indices, n, None, "indices")
     keys = np.sort(
         rows.indices + n * np.arange(len(rows)).repeat(rows.lengths) if len(rows) > 1 else rows.indices
     )
-    return rows.merged() if np.count_nonzero(keys[1:] == keys[:-1]) else rows
+    if np.count_nonzero(keys[1:] == keys[:-1]):
+        return rows.merged()
+    if np.count_nonzero(rows.values) == len(keys):
+        return rows
+    kept = rows.values.nonzero()[0]
+    entries = kept.searchsorted(rows.indptr), rows.indices[kept], rows.values[kept]
+    return Rows(*entries, rows.lb, rows.ub, rows.local, rows.kind)
 
 
 def excludes(rows: Rows, ray: Floats) -> bool:

@@ -345,7 +345,7 @@ class Referee(Dispatcher):
         children = intake.branches(answer, node, model, source, trusted=view is node)
         for child in children or ():
             if view is not node:
-                child.payload = Owned(child.payload, type(view))
+                child.payload = None if child.payload is None else Owned(child.payload, type(view))
                 self.on_rows |= child.rows is not None and model is self.run.original
             if child.rows is not None:
                 self.run.cuts[child.rows.kind] += len(child.rows)

@@ -179,7 +179,7 @@ class Tree:
                     self.open.report(node.bound)
                 values.append(value)
                 point = _TreePoint(self.run, lp.x, node)
-            fractional = self._fractional(point)
+            fractional = self._fractional(point, node)
             cuts = self.relaxation.recall(point.x) if turn < 2 else []
             if self.cutting and not cuts and rounds > 0 and not _stalled(values):
                 rounds -= 1
@@ -202,8 +202,8 @@ class Tree:
                 self.relaxation.tidy()
             self.relaxation.add(cuts)
 
-    def _fractional(self, point: Point) -> Ints:
-        values = np.minimum(np.maximum(point.x, point.lb), point.ub)[self.integers]
+    def _fractional(self, point: Point, node: OpenNode) -> Ints:
+        values = np.minimum(np.maximum(point.x, node.lb), node.ub)[self.integers]
         return self.integers[np.abs(values - np.rint(values)) > _INTEGRAL]
 
     def _enforce(self, point: Point, previous: Verdict | None) -> Verdict:

@@ -6,7 +6,7 @@ import abc
 import enum
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -96,9 +96,9 @@ class LinearProgram(abc.ABC):
     def set_row_bounds(self, lb: Floats, ub: Floats) -> None:
         """Replace the limits of all rows, which must not cross; only those that differ reach the solver."""
         old = self.rows
-        changed = np.flatnonzero((lb != old.lb) | (ub != old.ub))
+        changed = ((lb != old.lb) | (ub != old.ub)).nonzero()[0]
         if len(changed):
-            self.rows = replace(old, lb=np.array(lb, dtype=float), ub=np.array(ub, dtype=float))
+            self.rows = Rows(old.indptr, old.indices, old.values, lb.astype(float), ub.astype(float))
             self._set_row_bounds(changed, old)
 
     def set_objective(self, c: Floats) -> None:

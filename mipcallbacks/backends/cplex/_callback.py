@@ -84,7 +84,8 @@ class Callback:
 
     def __init__(self, task: Task, referee: Referee, columns: int) -> None:
         self.referee, self.run, self.columns = referee, referee.run, columns
-        self.reader = Reader(self.run.plan.model.num_variables)
+        bounded = bool(np.isfinite(task.model.ub - task.model.lb).all())
+        self.reader = Reader(self.run.plan.model.num_variables, bounded=bounded)
         self.notes: dict[int, _Note] = {}
         self.rejected: dict[int, tuple[Floats, Verdict]] = {}
         #: `Point.kept` of the nodes that have not branched yet.
@@ -233,22 +234,28 @@ class Callback:
         if not note.rest:
             children = [_spelled_out(child, point) for child in children]
         for child in children[: 1 if len(children) > 2 else 2]:
-            self._make(context, point, child, _Note(child.payload))
+            self._make(context, point, child, _BLANK if child.payload is None else _Note(child.payload))
         if len(children) > 2:
             self._make(context, point, _hull(children[1:]), _Note(rest=children[1:]))
 
     def _make(self, context: Context, point: Point, child: Branch, note: _Note) -> None:
-        child = inheriting(child, point.kept)
-        bounds = [(j, "L", max(value, point.lb[j])) for j, value in child.lb.items() if value > -math.inf]
-        bounds += [(j, "U", min(value, point.ub[j])) for j, value in child.ub.items() if value < math.inf]
-        if child.rows is None and bounds:
-            columns, letters, values = zip(*bounds)
-            uid = branch_on_bounds(
-                context, point.objective, list(columns), "".join(letters), list(map(float, values))
-            )
+        child, lb, ub = inheriting(child, point.kept), point.lb, point.ub
+        columns, letters, values = [], "", []
+        for j, value in child.lb.items():
+            if value > -math.inf:
+                columns.append(j)
+                values.append(max(float(value), lb.item(j)))
+                letters += "L"
+        for j, value in child.ub.items():
+            if value < math.inf:
+                columns.append(j)
+                values.append(min(float(value), ub.item(j)))
+                letters += "U"
+        if child.rows is None and columns:
+            uid = branch_on_bounds(context, point.objective, columns, letters, values)
         else:
             rows = [] if child.rows is None else list(zip(*_triples([child.rows])))
-            uid = context.make_branch(point.objective, bounds, rows)
+            uid = context.make_branch(point.objective, list(zip(columns, letters, values)), rows)
         if note.payload is not None or note.rest or note.previous or note.refreshes:
             self.notes[uid] = note
 
@@ -257,8 +264,11 @@ def _spelled_out(child: Branch, point: Point) -> Branch:
     """`child` with the node's own bounds on the variables that it names."""
     if not child.named:
         return child
-    lb, ub = {j: point.lb.item(j) for j in child.named}, {j: point.ub.item(j) for j in child.named}
-    return Branch(lb | child.lb, ub | child.ub, child.rows, child.payload, child.bound)
+    lb, ub = dict(child.lb), dict(child.ub)
+    for j in child.named:
+        lb.setdefault(j, point.lb.item(j))
+        ub.setdefault(j, point.ub.item(j))
+    return Branch(lb, ub, child.rows, child.payload, child.bound)
 
 
 def _hull(children: Sequence[Branch]) -> Branch:

@@ -29,10 +29,10 @@ class _Buffer:
 
 
 class Reader:
-    """Fetches vectors of `size` entries. One thread may use it at a time."""
+    """Fetches vectors of `size` entries. One thread may use it at a time. `bounded`: no bound is infinite."""
 
-    def __init__(self, size: int) -> None:
-        self.size, self._buffer = size, _Buffer(float, size)
+    def __init__(self, size: int, *, bounded: bool = False) -> None:
+        self.size, self._buffer, self._bounded = size, _Buffer(float, size), bounded
 
     def _read(self, function: Any, handles: tuple[Any, ...], *rest: Any) -> Floats:
         if self.size and (status := function(*handles, self._buffer.array, 0, self.size - 1, *rest)):
@@ -63,7 +63,8 @@ class Reader:
         """The node's bounds."""
         lb = self._read(library.CPXXcallbackgetlocallb, (context._contextptr,))
         ub = self._read(library.CPXXcallbackgetlocalub, (context._contextptr,))
-        lb[lb <= -HUGE], ub[ub >= HUGE] = -np.inf, np.inf
+        if not self._bounded:
+            lb[lb <= -HUGE], ub[ub >= HUGE] = -np.inf, np.inf
         return lb, ub
 
 

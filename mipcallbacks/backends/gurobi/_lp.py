@@ -88,7 +88,7 @@ class GurobiLp(LinearProgram):
         self._x = solver.addMVar(len(c), self.lb, np.maximum(self.lb, self.ub), self.c).tolist()
         self._constraints: list[gp.Constr] = []
         self._owners, self._upper = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
-        self._checked = self._owners, True
+        self._checked, self._kinds = (self._owners, True), (self.rows, b"")
         solver.update()
 
     def _set(self, **settings: float) -> None:
@@ -96,6 +96,10 @@ class GurobiLp(LinearProgram):
             if self._settings.get(name) != value:
                 self._settings[name] = value
                 self._solver.setParam(name, value)
+
+    def _all(self, attribute: str) -> Floats:
+        """Gurobi is twice as quick if it is not told for which variables."""
+        return np.fromiter(self._solver.getAttr(attribute), float, len(self._x))
 
     @property
     def objective(self) -> float:
@@ -106,14 +110,14 @@ class GurobiLp(LinearProgram):
 
     @property
     def x(self) -> Floats:
-        return np.array(self._solver.getAttr("X", self._x))
+        return self._all("X")
 
     def duals(self) -> Floats:
-        values = self._solver.getAttr("Pi", self._constraints) if self._constraints else []
+        values = self._solver.getAttr("Pi") if self._constraints else []
         return np.bincount(self._owners, values, len(self.rows)).astype(float)
 
     def reduced_costs(self) -> Floats:
-        return np.array(self._solver.getAttr("RC", self._x))
+        return self._all("RC")
 
     @property
     def _one_each(self) -> bool:
@@ -123,10 +127,9 @@ class GurobiLp(LinearProgram):
         return self._checked[1] and len(self._owners) == len(self.rows) > 0
 
     def basis(self) -> Basis:
-        columns = _OURS[self._solver.getAttr("VBasis", self._x)]
+        columns = _OURS.take(self._solver.getAttr("VBasis"))
         if self._one_each:
-            states = self._solver.getAttr("CBasis", self._constraints)
-            return Basis(columns, np.where(states, self._upper * _AT_UPPER, _BASIC))
+            return Basis(columns, np.where(self._solver.getAttr("CBasis"), self._upper * _AT_UPPER, _BASIC))
         rows = np.full(len(self.rows), BASIC, dtype=np.int8)
         if self._constraints:
             tight = np.array(self._solver.getAttr("CBasis", self._constraints)) != 0
@@ -154,12 +157,17 @@ class GurobiLp(LinearProgram):
 
     def _set_row_bounds(self, positions: Ints, old: Rows) -> None:
         rows, solver = self.rows, self._solver
-        changed = np.zeros(len(rows), dtype=bool)
-        changed[positions] = True
-        if _kinds(rows).tobytes() != _kinds(old).tobytes():
-            self._change_senses(changed)
-        own = np.flatnonzero(changed[self._owners])
-        owners = self._owners[own]
+        if self._kinds[0] is not old:
+            self._kinds = old, _kinds(old).tobytes()
+        before, self._kinds = self._kinds[1], (rows, _kinds(rows).tobytes())
+        own = owners = positions
+        if before != self._kinds[1] or not self._one_each:
+            changed = np.zeros(len(rows), dtype=bool)
+            changed[positions] = True
+            if before != self._kinds[1]:
+                self._change_senses(changed)
+            own = np.flatnonzero(changed[self._owners])
+            owners = self._owners[own]
         limits = np.where(self._upper[own], rows.ub[owners], rows.lb[owners])
         solver.setAttr("RHS", [self._constraints[k] for k in own.tolist()], limits.tolist())
 

@@ -204,7 +204,7 @@ class Model:
     def add_complementarity(self, i: Any, j: Any) -> None:
         """Require ``x[i], x[j] >= 0`` and ``x[i] * x[j] == 0``; single variables or arrays of them.
 
-        A linear expression of gurobipy or docplex gets a new variable, and a row that ties the two.
+        A linear expression of a modelling language gets a new variable, and a row that ties the two.
         """
         what, draft = "complementarity", copy.copy(self)  # a refusal must leave no new variable behind
         pairs = draft._tuples(what, draft._standing_for(i, what), draft._standing_for(j, what))
@@ -215,7 +215,7 @@ class Model:
 
         `F` is a sequence with one symmetric matrix (dense, sparse or None) for each variable, or a mapping
         ``{variable: matrix}``. With `rank_one` the sum must also have rank at most one. Without `F`, the
-        entries of `F0` are numbers, names, or gurobipy or docplex variables and linear expressions.
+        entries of `F0` are numbers, names, or a modelling language's variables and linear expressions.
         """
         what = f"PSD block {name or len(self.psd_blocks)}"
         if F is None:
@@ -457,6 +457,10 @@ class Model:
     def _linear(self, a: Any, what: str) -> Linear:
         if isinstance(a, Linear):
             return a
+        if lookup.is_expression(a):
+            raise ModelError(
+                f"{what} must be a vector or a mapping {{variable: coefficient}}, not an expression"
+            )
         if a is None or isinstance(a, Mapping):
             a = a or {}
             return Linear.of(self._positions(list(a), what), arrays.vector(list(a.values()), None, what))

@@ -6,7 +6,9 @@
 from __future__ import annotations
 
 import math
+import re
 import time
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -98,13 +100,14 @@ class Script(Handler):
         stand_in = StandIn(self, call)
         try:
             self.function(stand_in, getattr(GRB.Callback, call.where))
-        except gp.GurobiError as error:
-            if error.errno != GRB.Error.CALLBACK:
-                raise
-            raise CallbackError(
-                f"the callback called a cb method of the gurobipy model itself ({error}); "
-                "call it on the callback's first argument"
-            ) from error
+        except (gp.GurobiError, AttributeError) as error:
+            for frame, _ in traceback.walk_tb(error.__traceback__):
+                if found := re.fullmatch(r"gurobipy\..*Model\.(cb\w+)", frame.f_code.co_name):
+                    raise CallbackError(
+                        f"the callback called {found[1]} on the gurobipy model itself; "
+                        "call it on the callback's first argument"
+                    ) from error
+            raise
         finally:
             vars(stand_in)["_StandIn__call"] = None
         if call.proposal is not None:
@@ -233,9 +236,9 @@ class StandIn:
         assert call.x is not None
         if not isinstance(key, (gp.Var, gp.MVar, Mapping)):
             key = list(key)
-            if key and not isinstance(key[0], gp.Var):
-                return [self.__values(call, item) for item in key]
         found = lookup.values(call.x, key, self.__script.model.names)
+        if isinstance(key, Mapping):
+            return found if isinstance(found, gp.tupledict) else gp.tupledict(found)
         return (
             found.tolist()
             if isinstance(key, list)

@@ -33,8 +33,7 @@ FAULTS = [
     (".lp", "open = 0", "open = 2", "an indicator must start"),
     (".lp", "open = 0", "lot = 0", r"lot must be an integer variable within \[0, 1\]"),
     (".lp", "S1::", "S3::", "not supported"),
-    (".lp", "SOS", "General Constraints", "'General Constraints' is not supported"),
-    (".lp", "SOS", "PWLObj", "'PWLObj' is not supported"),
+    (".lp", "SOS", "Nonlinear Constraints", "'Nonlinear Constraints' is not supported"),
     (".lp", "Generals", "Generlas", "neither a variable nor a supported section"),
     (".lp", "Semi-Continuous", "Partial Integers", "neither a variable nor a supported section"),
     (".lp", "Maximize", "Maximize multi-objectives", "several objectives"),
@@ -44,7 +43,7 @@ FAULTS = [
     (".mps", "UP D  tea", "UP D  milk", "unknown variable 'milk'"),
     (".mps", "UP D  tea", "XX D  tea", "bound type 'XX'"),
     (".mps", " L  oven", " L  room", "two rows are named"),
-    (".mps", "INDICATORS", "GENCONS", "'GENCONS' is not supported"),
+    (".mps", "INDICATORS", "SCENARIOS", "'SCENARIOS' is not supported"),
     (".mps", "QUADOBJ", "QMATRIX", "must be symmetric"),
     (".mps", "B  shut", "C  shut", "second vector"),
     (".mps", "OBJSENSE\n    MAX", "OBJSENSE UP", "MIN or MAX"),
@@ -73,7 +72,7 @@ FAULTS = [
     (".aux", "LR 1", "LR 2", "must be linear"),
     (".aux", "N 2", "N 3", "N is 3"),
     (".aux", "OS -1", "OS 0", "OS must be 1"),
-    (".aux", "OS -1", "IC 1", "'IC' is not supported"),
+    (".aux", "OS -1", "XY 1", "'XY' is not supported"),
 ]
 
 

@@ -68,10 +68,9 @@ def test_names_that_gurobi_writes_unchanged(extension, env, tmp_path):
 def test_what_gurobi_writes_beyond_our_models_is_refused(extension, env, tmp_path):
     gp = pytest.importorskip("gurobipy")
     for add in (
-        lambda model, x, y: model.addGenConstrAbs(x, y),
+        lambda model, x, y: model.addConstr(y == gp.nlfunc.exp(x)),
         lambda model, x, y: model.addConstr(x == 1 / y),
         *[lambda model, x, y: model.setObjective(x / y)] * (gp.gurobi.version() >= (14,)),
-        lambda model, x, y: model.setPWLObj(x, [0, 1, 2], [0, 1, 3]),
         lambda model, x, y: model.setObjectiveN(x + y, 1),
         lambda model, x, y: model.setAttr("NumScenarios", 2),
     ):

@@ -105,19 +105,9 @@ def test_an_empty_model(m, backend):
     assert mc.solve(m, backend=backend).objective == 3
 
 
-@pytest.mark.parametrize(
-    ("add", "name"),
-    [
-        (lambda m, x, b: m.add_equivalence(b, x <= 2, name="link"), "equivalence .*'link'"),
-        (lambda m, x, b: m.add(x != 2), "!="),
-        (lambda m, x, b: m.add_if_then(x >= 2, b == 1), "if_then"),
-        (lambda m, x, b: m.minimize(m.piecewise(0, [(0, 0), (1, 1)], 2)(x)), "piecewise-linear"),
-        (lambda m, x, b: m.set_multi_objective("min", [x, b]), "several objectives"),
-    ],
-)
-def test_what_cannot_be_carried_over_is_refused_by_name(add, name, m):
-    add(m, m.integer_var(), m.binary_var())
-    with pytest.raises(mc.UnsupportedError, match=name):
+def test_what_cannot_be_carried_over_is_refused_by_name(m):
+    m.set_multi_objective("min", [m.integer_var(), m.binary_var()])
+    with pytest.raises(mc.UnsupportedError, match="several objectives"):
         mc.solve(m)
 
 

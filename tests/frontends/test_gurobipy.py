@@ -153,11 +153,7 @@ def test_an_empty_model(m, backend):
 @pytest.mark.parametrize(
     ("add", "name"),
     [
-        (lambda m, x, y: m.addGenConstrAbs(x, y, "size"), "'size' of type ABS"),
-        (lambda m, x, y: m.addGenConstrMax(x, [y], 1), "of type MAX"),
-        (lambda m, x, y: m.addGenConstrPWL(x, y, [0, 1], [0, 1]), "of type PWL"),
         (lambda m, x, y: m.addConstr(x == 1 / y), "nonlinear|of type NL"),
-        (lambda m, x, y: m.setPWLObj(x, [0, 1], [0, 1]), "piecewise-linear objective"),
         (lambda m, x, y: m.setObjectiveN(x + y, 1), "several objectives"),
         (lambda m, x, y: m.setObjective(x / y), "nonlinear objective"),
         (lambda m, x, y: m.setAttr("NumScenarios", 2), "scenarios"),

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ..._rules.big_m import HARMFUL
 from ...parts import Piecewise
 from .draft import Draft, Function, Terms
 
@@ -80,8 +81,12 @@ class Curve(Function):
         for k, gate in gates.items():
             if k > 0:
                 draft.row([(steps[k - 1], 1.0), (gate, -lengths[k - 1])], lb=0.0)
+                if lengths[k - 1] >= HARMFUL:
+                    draft.implies(gate, 1, [(steps[k - 1], -1.0)], -lengths[k - 1])
             if k < count:
                 draft.row([(steps[k], 1.0), (gate, -lengths[k])], ub=0.0)
+                if lengths[k] >= HARMFUL:  # The row alone would leak through the integer tolerance.
+                    draft.implies(gate, 0, [(steps[k], 1.0)], 0.0)
         across: Terms = [(part.argument, -1.0), *zip(steps, run / lengths)]
         up: Terms = [(self.result, -1.0), *zip(steps, rise / lengths)]
         rays = []

@@ -20,8 +20,8 @@ def present(model: Model) -> frozenset[str]:
     quadratic = (products or model.quadratic_rows) and not model.factors
     rank_one = any(block.rank_one for block in model.psd_blocks) and not model.factors
     found = {
-        "misdp": model.psd_blocks or model.cones,
-        "bilinear": quadratic or rank_one or len(model.products),
+        "misdp": model.psd_blocks or model.cones or model._has_euclidean_norm,
+        "bilinear": quadratic or rank_one or len(model.products) or model._has_euclidean_norm,
         "lpcc": model.follower or len(model.complementarities),
         "multiplicative": model.factors or model.convex_rows,
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 
 import numpy as np
 import scipy.sparse as sp
@@ -47,7 +48,11 @@ def regret(model: Model, follower: Follower, x: Floats) -> float:
         )
         return math.inf if best.fun is None else -float(best.fun) / float(scales.sum())
     box = Bounds(np.where(integer, np.ceil(down - 1e-9), down), np.where(integer, np.floor(up + 1e-9), up))
-    best = milp(gradient, constraints=limits, bounds=box, integrality=integer, options={"mip_rel_gap": 0})
+    with warnings.catch_warnings():
+        # That heuristic takes most of the time on a small problem. SciPy passes the option on, with a warning.
+        warnings.filterwarnings("ignore", "Unrecognized options")
+        options = {"mip_rel_gap": 0, "mip_heuristic_run_feasibility_jump": False}
+        best = milp(gradient, constraints=limits, bounds=box, integrality=integer, options=options)
     if best.status != 0:
         return math.inf
     gain = -float(gradient @ np.where(integer, np.round(best.x), best.x)) - 1e-12 * float(scales.sum())

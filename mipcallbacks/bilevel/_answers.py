@@ -16,7 +16,7 @@ from ._subproblem import Subproblem, Unbounded
 #: The most numbers in the cache of answers.
 _REMEMBERED = 20_000_000
 #: A heuristic that finds nothing waits this many times as long before its next try.
-_PATIENCE = 1.3
+_PATIENCE = 1.5
 
 
 class Answers:
@@ -34,7 +34,11 @@ class Answers:
             context, rows, np.append(follower.integer, np.zeros(len(self._inputs), bool))
         )
         model = context.original
-        self._both = Subproblem(context, Rows.of(model.A, model.row_lb, model.row_ub), model.integer)
+        rows = Rows.of(model.A, model.row_lb, model.row_ub)
+        self._both = Subproblem(context, rows, model.integer)
+        others = np.isin(rows.indices, self.deciding, invert=True).astype(float)
+        #: The rows that the deciding variables settle by themselves.
+        self._own_rows = rows.select(rows.reduce(np.add, others) == 0)
         self._c, self._offset = context.plan.model.c[: model.num_variables].copy(), context.plan.model.offset
         self._terms = context.plan.model.quadratic_objective
         self._ties_matter = follower.coupled or not follower.opposition(context.plan.model)
@@ -75,7 +79,7 @@ class Answers:
 
     def completed(self, x: Floats) -> Floats:
         """`x` with the follower's answer, if there is one."""
-        x, y = x.copy(), self.to(x)
+        x, y = x.copy(), self.to(x) if np.isfinite(x[self.deciding]).all() else None
         if y is not None:
             x[self.follower.own] = y
         return x
@@ -83,7 +87,7 @@ class Answers:
     def offer(self, x: Floats) -> bool:
         """Offer the leader's best point with its choice in `x`, once. True if that is the new incumbent."""
         context, follower, key = self.context, self.follower, self._key(x)
-        if key in self._offered or (y := self.to(x)) is None:
+        if key in self._offered or not self._allowed(x) or (y := self.to(x)) is None:
             return False
         self._offered.add(key)
         model, x = context.original, self.completed(x[: len(self._c)])
@@ -102,18 +106,22 @@ class Answers:
                 improved = best is not None and context.offer(best)
         return context.offer(x) or improved
 
+    def _allowed(self, x: Floats) -> bool:
+        return not len(self._own_rows) or bool(self._own_rows.violation(x).max() <= 1e-5)
+
     def offer_first(self) -> None:
         """Answer the choice that the leader would make if the follower did as told."""
-        model = self.context.original
+        model = self.context.plan.model
+        lb, ub = (side[: len(self._c)] for side in (model.lb, model.ub))
         for c in (self._c, 0 * self._c):
             with contextlib.suppress(Unbounded):
-                x = self._both.solve(c, model.lb, model.ub, exact=False)
-                if x is not None and self.offer(self.context.plan.rounded(x)):
+                x = self._both.solve(c, lb, ub, exact=False)
+                if x is not None and self.offer(x):
                     return
 
 
 class Rounding(Extension):
-    """Rounds the leader's part of a relaxation's point and lets the follower answer; less often as that fails."""
+    """Lets the follower answer the rounded points of relaxations; less often if that fails."""
 
     def __init__(self, answers: Answers) -> None:
         self.answers, self._wait, self._next = answers, 1.0, 0.0

@@ -1,7 +1,7 @@
 """Enforces the optimality of an integer follower by branching on its answers.
 
-Let y' be the answer at a point where the follower does worse. Wherever y' is feasible, the follower must do as
-well as y', which is a linear row. Elsewhere y' violates one of the follower's rows, and since the leader's
+Let y' be the answer at a point where the follower does worse. Wherever y' is feasible, the follower must do
+as well as y', which is a linear row. Elsewhere y' violates one of the follower's rows, and since the leader's
 variables in that row are integers, it does so by a whole step. That gives one child for each such row, and
 one for none (Xu and Wang, 2014). None of them holds the point.
 """
@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,9 +18,6 @@ from ..callbacks import Child, Node
 from ..extend import Context, Extension, Floats, Ints, Rows
 from ._answers import Answers
 from ._follower import integer_factors
-
-#: The answers that are tried before the follower's problem is solved.
-_POOL = 500
 
 
 class AnswerBranching(Extension):
@@ -39,20 +37,31 @@ class AnswerBranching(Extension):
         self.rows.values = np.where(np.repeat(self.stepped, self.rows.lengths), np.round(values), values)
         self._refused: Counter[bytes] = Counter()
 
+    def lazy(self, node: Node) -> Rows | None:
+        """Where no choice of the leader can harm the answer, one cut does for the whole search."""
+        answer, model = self.answers.to(node.x), self.context.plan.model
+        if answer is None or self._is_optimal(node.x):
+            return None
+        self.answers.offer(node.x)
+        safe = (self._least(model.lb, model.ub) >= self._needed(answer, node.x) - 1e-9).all()
+        return self._as_good_as(answer) if safe else None
+
+    def user_cuts(self, node: Node) -> Rows | None:
+        """The same within a node, as soon as the leader's choice is whole."""
+        x, follower = node.x.copy(), self.follower
+        x[follower.linking] = np.round(x[follower.linking])
+        if len(self.products) or np.abs(x - node.x).max() > 1e-6 or (answer := self.answers.to(x)) is None:
+            return None
+        if self._is_optimal(x) or (self._least(node.lb, node.ub) < self._needed(answer, x) - 1e-9).any():
+            return None
+        return replace(self._as_good_as(answer), local=True)
+
     def feasible(self, node: Node) -> bool:
-        x, follower = node.x, self.follower
-        answer = self.answers.to(x)
-        if answer is None:
-            return False
-        costs, y = follower.costs(x), x[follower.own]
-        if costs @ (y - answer) <= follower.tolerance(costs, y):
-            return True
-        self.answers.offer(x)
-        return False
+        return self._is_optimal(node.x)
 
     def branch(self, node: Node) -> list[Child] | None:
         x = self.context.plan.rounded(node.x)
-        if np.abs(x - node.x).max() > 1e-6 or self.feasible_at(x):
+        if np.abs(x - node.x).max() > 1e-6 or self._is_optimal(x):
             return None
         answer = self.answers.to(x)
         if answer is None:
@@ -62,18 +71,26 @@ class AnswerBranching(Extension):
             return None
         return self._children(node, x, answer)
 
-    def feasible_at(self, x: Floats) -> bool:
-        node = Node()
-        node.x = x
-        return self.feasible(node)
+    def _is_optimal(self, x: Floats) -> bool:
+        answer, costs, y = self.answers.to(x), self.follower.costs(x), x[self.follower.own]
+        return answer is not None and bool(costs @ (y - answer) <= self.follower.tolerance(costs, y))
+
+    def _needed(self, answer: Floats, x: Floats) -> Floats:
+        """The answer to `x` is feasible wherever the leader's part of each row reaches this."""
+        needed = self.rows.lb - self.B.activity(answer)
+        return np.minimum(np.where(self.stepped, np.ceil(needed - 1e-7), needed), self.rows.activity(x))
+
+    def _least(self, lb: Floats, ub: Floats) -> Floats:
+        """The least that the leader's part of each row can be in a box."""
+        rows = self.rows
+        return rows.reduce(
+            np.add, rows.values * np.where(rows.values > 0, lb[rows.indices], ub[rows.indices])
+        )
 
     def _children(self, node: Node, x: Floats, answer: Floats) -> list[Child]:
-        rows = self.rows
-        # The answer is feasible wherever the leader's part of each row reaches `needed`.
-        needed = rows.lb - self.B.activity(answer)
-        needed = np.minimum(np.where(self.stepped, np.ceil(needed - 1e-7), needed), rows.activity(x))
+        rows, needed = self.rows, self._needed(answer, x)
         worst = np.where(rows.values > 0, node.lb[rows.indices], node.ub[rows.indices])
-        at_risk = rows.reduce(np.add, rows.values * worst) < needed - 1e-9
+        at_risk = self._least(node.lb, node.ub) < needed - 1e-9
         loose = np.repeat(at_risk & ~self.stepped, rows.lengths) & (np.abs(worst - x[rows.indices]) > 0.5)
         if loose.any():
             # Without a step to go by, cut off the values of one variable that would harm the answer.

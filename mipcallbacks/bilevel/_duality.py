@@ -7,59 +7,31 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from ..extend import Floats, Ints, Plan, Rows
+from ..extend import Floats, Ints, Plan, Propagator, Rows
 from ..model import Model
 from ._conditions import Conditions
 from ._follower import LinearFollower, components
 from ._interdiction import Game
+from ._network import multiplier_bounds
 
-#: A larger penalty than this, in units of the least cost, would leak through the tolerance on integers.
-_LARGEST_PENALTY = 1e5
+#: A larger bound than this would leak through the tolerance on the binary that it multiplies.
+LARGEST_BOUND = 1e5
 
 
 def exact_penalties(follower: LinearFollower, game: Game) -> Floats | None:
     """For each switch, a price per unit at which the follower gains nothing by ignoring it; None if unknown.
 
-    For a dispensable variable that is its own gain. In a network, a basic solution of the dual prices an arc
-    at the cost of a cycle, which has at most one arc for each node.
+    For a dispensable variable that is its own gain. In a network it is the bound on the switch's multiplier.
     """
-    penalties = np.maximum(-follower.cost[game.targets], 0)
     if game.dispensable.all():
-        return penalties
-    B = _distinct(sp.csr_array(follower.B[np.flatnonzero(~follower.single)]))
-    sizes = _arc_sizes(B)
-    if sizes is None:
+        return np.maximum(-follower.cost[game.targets], 0)
+    B = sp.csr_array(follower.B[np.flatnonzero(~follower.single)])
+    switches = -sp.csr_array(sp.identity(len(follower.own)))[game.targets]
+    equal = np.zeros(B.shape[0] + len(game.targets), dtype=bool)
+    bounds = multiplier_bounds(sp.csr_array(sp.vstack([B, switches])), equal, follower.cost)
+    if bounds is None or bounds[B.shape[0] :].max() > LARGEST_BOUND:
         return None
-    nodes, arcs = components(B)
-    costs, cycles = np.abs(follower.cost) / sizes, np.zeros(len(sizes))
-    for label in np.unique(arcs[game.targets]):
-        cycles[arcs == label] = np.sort(costs[arcs == label])[::-1][: (nodes == label).sum() + 1].sum()
-    # Doing without a variable must not raise another that is off, so one rule serves all switches.
-    penalties = (cycles * sizes)[game.targets]
-    return penalties if penalties.max() <= _LARGEST_PENALTY else None
-
-
-def _distinct(B: sp.csr_array) -> sp.csr_array:
-    """The rows with a first entry of 1, each once."""
-    B.sort_indices()
-    rows = Rows.of(B).scaled(1 / B.data[B.indptr[:-1]])
-    first = {(*indices, *values): r for r, (indices, values, _, _) in enumerate(rows.lists())}
-    return rows.select(np.array(sorted(first.values()), dtype=np.int64)).matrix(B.shape[1])
-
-
-def _arc_sizes(B: sp.csr_array) -> Floats | None:
-    """The size of each column's entries, if changing the signs of rows makes them those of an arc."""
-    columns, m = Rows.of(sp.csr_array(B.T)), B.shape[0]
-    first = columns.indptr[:-1][columns.lengths == 2]
-    one, other = columns.values[first], columns.values[first + 1]
-    if (columns.lengths > 2).any() or not np.allclose(np.abs(one), np.abs(other), rtol=1e-12, atol=0):
-        return None
-    # Node i + m is row i with its sign changed. No row may be forced to take both signs.
-    tails, heads = columns.indices[first], columns.indices[first + 1] + m * (one * other > 0)
-    ends = np.concatenate([tails, tails + m, heads, (heads + m) % max(2 * m, 1)])
-    edges = np.tile(np.arange(2 * len(first)), 2)
-    labels, _ = components(sp.csr_array((np.ones(len(ends)), (ends, edges)), shape=(2 * m, 2 * len(first))))
-    return None if (labels[:m] == labels[m:]).any() else np.where(columns.lengths > 0, columns.largest(), 1.0)
+    return bounds[B.shape[0] :]
 
 
 def state_penalised_dual(plan: Plan, follower: LinearFollower, game: Game, penalties: Floats) -> None:
@@ -86,15 +58,44 @@ def state_penalised_dual(plan: Plan, follower: LinearFollower, game: Game, penal
 
     u = plan.add_variables(len(h), multipliers)
     plan.model.add_rows(sp.hstack([-charges, G.T]), costs, costs)
-    plan.add_rows(by_part(G, follower.own, follower.cost, u, -h, -math.inf, 0.0))
+    plan.add_rows(no_gap(G, follower.own, follower.cost, u, -h))
 
 
-def by_part(G: sp.csr_array, own: Ints, cost: Floats, u: Ints, weights: Floats, lb: float, ub: float) -> Rows:
-    """The sum ``cost'y + weights'u`` within limits, for each independent part of the follower's rows G."""
+def state_binaries(plan: Plan, conditions: Conditions, u: Ints, first: int) -> bool:
+    """Enforce the plan's pairs from `first` on by binaries, if multipliers and slacks have proved bounds."""
+    model, pairs = plan.model, plan.model.complementarities[first:]
+    if conditions.H.nnz or not len(pairs):
+        return False
+    bounds = multiplier_bounds(
+        sp.csr_array(conditions.G[:, conditions.own]), conditions.equal, conditions.cost
+    )
+    propagator = Propagator(plan.rows(), model.c, model.products[:0], model.integer)
+    if bounds is None or (box := propagator.tighten(model.lb, model.ub, math.inf, rounds=10)) is None:
+        return False
+    ub = box[1]
+    ub[u] = np.minimum(ub[u], bounds)
+    sizes = ub[pairs]
+    if sizes.max() > LARGEST_BOUND:
+        return False
+    model.complementarities = model.complementarities[:first]
+    model.lb[u], model.ub[u] = np.maximum(model.lb[u], -bounds), bounds
+    tight = plan.add_variables(
+        len(pairs), lambda x: (x[pairs[:, 1]] < 1e-6).astype(float), ub=1.0, integer=True
+    )
+    ones = np.ones(len(pairs))
+    plan.add_rows(Rows.gather(np.c_[pairs[:, 0], tight], np.c_[ones, -sizes[:, 0]], ub=0))
+    plan.add_rows(Rows.gather(np.c_[pairs[:, 1], tight], np.c_[ones, sizes[:, 1]], ub=sizes[:, 1]))
+    return True
+
+
+def no_gap(G: sp.csr_array, own: Ints, cost: Floats, u: Ints, weights: Floats) -> Rows:
+    """``cost'y + weights'u <= 0`` for each independent part of the follower, whose rows are G."""
     parts = np.unique(np.concatenate(components(G)), return_inverse=True)[1]
+    if not len(parts):
+        return Rows.empty()
     A = sp.csr_array((np.append(weights, cost), (parts, np.append(u, own))))
     A.eliminate_zeros()
-    return Rows.of(A, lb, ub)
+    return Rows.of(A, ub=0.0)
 
 
 def revenue_rates(model: Model, conditions: Conditions) -> tuple[Floats, Floats] | None:

@@ -25,6 +25,9 @@ from ._answers import Answers
 from ._follower import LinearFollower, integer_factors
 from ._subproblem import Unbounded
 
+#: The LPs that separation at fractional points may take: at first, and for each further call.
+_FIRST_SOLVES, _SOLVES_PER_CALL = 50, 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Game:
@@ -92,23 +95,47 @@ class InterdictionCuts(Extension):
         if follower.integer[follower.cost != 0].all():
             factor = integer_factors(Rows.of(follower.cost))[0]
             self._step = 1 / factor if factor else 0.0
+        self._shared = Rows.of(follower.B, follower.h).select(~follower.single)
+        self._columns = self._shared.matrix(len(game.lb)).tocsc()
+        order = np.argsort(-self._gains, kind="stable")
+        self._by_gain = game.targets[
+            order[(self._gains[order] > 0) & np.isfinite(game.ub[game.targets[order]])]
+        ]
         self._least = math.inf
-        self._calls = self._work = self._found = 0
+        self._calls = self._work = 0
 
     def lazy(self, node: Node) -> list[Rows]:
         x, game = node.x, self.game
         answer = self.answers.to(x)
         if answer is None:
             # Switching more off cannot make the follower feasible.
-            return [self._at_least_one(game.off(x), "no-good")]
+            off = game.off(x)
+            return [self._row(-off, 1 - off.sum(), "no-good")]
         self.answers.offer(x)
-        return self._cuts(answer)
+        self.context.offer(self.answers.completed(x))  # the leader may have other variables
+        return self._cuts(self._filled(answer))
+
+    def _filled(self, y: Floats) -> Floats:
+        """`y` with dispensable variables that are off raised as far as the other rows allow, best first.
+
+        Its cut is the same where they are off, and stronger elsewhere.
+        """
+        game, columns, y = self.game, self._columns, y.copy()
+        slack = self._shared.activity(y) - self._shared.lb
+        for j in self._by_gain[y[self._by_gain] == 0].tolist():
+            rows, uses = (
+                part[columns.indptr[j] : columns.indptr[j + 1]] for part in (columns.indices, columns.data)
+            )
+            room = min(game.ub[j], (slack[rows] / -uses).min(initial=math.inf))
+            y[j] = max(math.floor(room) if self.follower.integer[j] else room, 0.0)
+            slack[rows] += uses * y[j]
+        return y
 
     def user_cuts(self, node: Node) -> list[Rows] | None:
         """The cuts of the y' that does best when each variable is charged for how far it is off."""
         game, problem = self.game, self.answers.problem
         self._calls += 1
-        if self._work > 100 + 2 * self._calls:
+        if self._work > _FIRST_SOLVES + _SOLVES_PER_CALL * self._calls:
             return None
         wanted = self._wanted()
         reach = min(self.worst, wanted) - self._least if self._least < math.inf else 0.0
@@ -143,13 +170,12 @@ class InterdictionCuts(Extension):
         cuts = [Rows.gather(indices, values[None], ub=value + constant, kind="interdiction")]
         needed = self._wanted() - value
         if 1e-9 * max(abs(value), 1) < needed < losses.max():
-            cuts.append(self._at_least_one(np.minimum(losses / needed, 1), "cover"))
+            cuts.append(self._row(np.minimum(losses / needed, 1), 1, "cover"))
         return cuts
 
-    def _at_least_one(self, weights: Floats, kind: str) -> Rows:
-        """The row ``weights @ off >= 1``; for a no-good cut, the same in how far the switches are on."""
+    def _row(self, weights: Floats, least: float, kind: str) -> Rows:
+        """``weights @ off >= least``."""
         values, constant = self.game.affine(weights)
-        values = np.bincount(self._places, values)[None]
-        if kind == "no-good":
-            return Rows.gather(self.follower.linking, values, ub=weights.sum() - 1 - constant, kind=kind)
-        return Rows.gather(self.follower.linking, values, lb=1 - constant, kind=kind)
+        return Rows.gather(
+            self.follower.linking, np.bincount(self._places, values)[None], least - constant, kind=kind
+        )

@@ -16,6 +16,9 @@ from ._conditions import BilevelResult, Conditions, is_discrete, state_condition
 from ._follower import LinearFollower, components
 from ._interdiction import Game, InterdictionCuts
 
+#: Up to so many multipliers, branching on the pairs ends before a solver's cuts on binaries begin to pay.
+_FEW_PAIRS = 120
+
 
 def has_products(model: Model) -> bool:
     """Whether products of variables remain of the objectives, once the follower is dealt with."""
@@ -44,7 +47,12 @@ class Bilevel(Extension):
         plan.model.follower, self.answers = None, None
         plan.finish.append(BilevelResult.of)
         ours = context.options.method in ("auto", "callbacks")
-        if LinearFollower.describes(model) and (ours or is_discrete(model)):
+        if (
+            model.follower
+            and len(model.follower.variables)
+            and LinearFollower.describes(model)
+            and (ours or is_discrete(model))
+        ):
             self.answers = answers = Answers(context, LinearFollower(model))
             if _as_game(context, answers):
                 return
@@ -56,10 +64,12 @@ class Bilevel(Extension):
         plan, model, conditions = context.plan, context.plan.model, Conditions(context.original)
         own, before = conditions.own, model.complementarities
         u = state_conditions(context, conditions)
-        if ours and self.primal_dual and (weights := conditions.duality_row(model.lb, model.ub)) is not None:
-            plan.add_rows(
-                _duality.by_part(conditions.G[:, own], own, conditions.cost, u, weights, -math.inf, 0)
-            )
+        weights = conditions.duality_row(model.lb, model.ub) if ours and self.primal_dual else None
+        if weights is not None:
+            plan.add_rows(_duality.no_gap(conditions.G[:, own], own, conditions.cost, u, weights))
+        many = len(u) > _FEW_PAIRS or model.integer.any()
+        if ours and many and _duality.state_binaries(plan, conditions, u, len(before)):
+            return
         rates = _duality.revenue_rates(model, conditions)
         if rates is None:
             return
@@ -85,7 +95,7 @@ class Points(Extension):
             return
         if not self.later:
             answers.offer_first()
-        elif plan.search is None and (plan.handlers or len(plan.model.complementarities)):
+        elif plan.search is None:
             plan.handlers.append(Rounding(answers))
 
 
@@ -111,9 +121,8 @@ def _check(context: Context) -> None:
 
 
 def _may_replace(context: Context, follower: LinearFollower) -> bool:
-    """Whether only the objective cares which y the plan holds, so that the follower's answer may replace it."""
-    model = context.original
-    return context.alone and not follower.coupled and not len(model.complementarities)
+    """Whether only the objective cares which y the plan holds, so that the answer may replace it."""
+    return context.alone and not follower.coupled and not len(context.original.complementarities)
 
 
 def _as_game(context: Context, answers: Answers) -> bool:
@@ -176,8 +185,8 @@ def _by_branching(context: Context, answers: Answers) -> None:
     continuous = follower.linking[~model.integer[follower.linking]]
     if len(continuous):
         raise UnsupportedError(
-            f"the leader's variable {model.variable_name(continuous[0])} is continuous and appears in a row of "
-            "a follower with integer variables, so the optimum may not be attained; make it integer"
+            f"the leader's variable {model.variable_name(continuous[0])} is continuous and appears in a row "
+            "of a follower with integer variables, so the optimum may not be attained; make it integer"
         )
     _restrict(context, follower)
     plan.handlers.append(AnswerBranching(context, answers, _add_products(context, follower)))

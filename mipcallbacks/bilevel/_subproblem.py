@@ -65,7 +65,7 @@ class Subproblem:
             hopeless = exact and self._failures > 2 and self._failures % 10
             best, finished = self._search(lp, lb, ub, cutoff, 1 if hopeless else _NODES)
             self._failures = self._failures + 1 if not finished else self._failures if hopeless else 0
-            return best if finished or not exact else self._delegate(lp.rows, c, lb, ub, cutoff)
+            return best if finished or not exact else self._delegate(lp, lb, ub, cutoff)
         finally:
             lp.delete_rows(np.arange(len(self.rows), len(lp.rows)))
 
@@ -106,8 +106,9 @@ class Subproblem:
             stack += children if x[j] - below[j] > 0.5 else children[::-1]
         return best, True
 
-    def _delegate(self, rows: Rows, c: Floats, lb: Floats, ub: Floats, cutoff: float) -> Floats | None:
+    def _delegate(self, lp: LinearProgram, lb: Floats, ub: Floats, cutoff: float) -> Floats | None:
         self.work += _NODES
+        rows, c = lp.rows, lp.c
         model = Model(c, rows.matrix(len(c)), rows.lb, rows.ub, lb, ub, self.integer)
         result = self.context.solve_auxiliary(model, gap=0.0)
         if result.status is Status.UNBOUNDED:
@@ -116,7 +117,14 @@ class Subproblem:
             raise Stop(
                 result.status, f"the follower's problem was not solved: {result.message or result.status}"
             )
-        return None if result.x is None or c @ result.x >= cutoff else np.clip(result.x, lb, ub)
+        if result.x is None:
+            return None
+        x = np.clip(result.x, lb, ub)
+        if not self.integer.all():  # the solver's tolerance on integers may have helped the others
+            lp.set_bounds(np.where(self.integer, x, lb), np.where(self.integer, x, ub))
+            if lp.solve() is LpStatus.OPTIMAL:
+                x = np.where(self.integer, x, np.clip(lp.x, lb, ub))
+        return x if c @ x < cutoff else None
 
 
 def _as_knapsack(rows: Rows, integer: Bools) -> tuple[Floats, float] | None:
@@ -124,7 +132,7 @@ def _as_knapsack(rows: Rows, integer: Bools) -> tuple[Floats, float] | None:
     if len(rows) != 1 or not integer.all() or rows.ub[0] < math.inf or (rows.values >= 0).any():
         return None
     factor = integer_factors(rows)[0]
-    if not factor or len(rows.values) < len(integer):
+    if not factor or len(rows.values) < len(integer) or math.isinf(rows.lb[0]):
         return None
     return np.round(-factor * rows.matrix(len(integer)).toarray()[0]), -factor * rows.lb[0]
 

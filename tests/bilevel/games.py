@@ -121,3 +121,24 @@ def prices(seed, *, delays=False, integer=False):
     model.set_quadratic_objective(terms)
     model.set_follower(range(3, 12), range(5), cost, Q=terms)
     return model
+
+
+def capacities(seed):
+    """The leader widens three arcs; the follower ships from two sources, in rows and columns of any scale."""
+    rng = np.random.default_rng(seed)
+    sources, scales, units = np.eye(5)[:, :2], rng.choice([-2, 1, 0.5], 5), rng.choice([1, 2, 0.5], 11)
+    B, demand = np.hstack([NETWORK, -sources]) * scales[:, None], np.array([0, 0, -1, -1, -2]) * scales
+    spare = np.arange(5) == seed % 7  # this node may get more than it needs
+    low, high = np.where(spare & (scales > 0), -INF, demand), np.where(spare & (scales < 0), INF, demand)
+    widened = np.eye(11)[rng.permutation(9)[:3]]
+    model = mc.Model(
+        np.append(rng.integers(0, 3, 3), rng.integers(-4, 9, 11) * units),
+        np.block([[np.zeros((5, 3)), B * units], [-np.eye(3), widened * units]]),
+        np.append(low, [-INF] * 3),
+        np.append(high, [0.5] * 3),
+        ub=np.append([2] * 3, 3 / units),
+        integer=np.arange(14) < 3,
+    )
+    cost = np.append(rng.integers(-2, 6, 9) * (seed % 2), rng.integers(-3, 12, 2))
+    model.set_follower(range(3, 14), range(8), cost * units)
+    return model

@@ -21,6 +21,7 @@ FAMILIES = {
     "closures": games.closures,
     "closures, other aims": functools.partial(games.closures, zero_sum=False),
     "integer closures": functools.partial(games.closures, integer=True),
+    "capacities": games.capacities,
     "tolls": games.prices,
     "integer tolls": functools.partial(games.prices, integer=True),
     "delays": functools.partial(games.prices, delays=True),
@@ -110,6 +111,25 @@ def test_an_unbounded_leader_over_an_integer_follower(backend):
 def test_interdiction_is_recognised_from_the_model():
     for family in ("packing", "closures"):
         assert mc.solve(solved(family, 0)[0], "scip").statistics.cuts["interdiction"] > 0
+
+
+def test_a_game_whose_follower_has_only_fractional_points_is_infeasible(backend):
+    model = mc.Model([0, -1, -1], [[0, 2, 2], [1, 1, 0]], [1, -INF], 1, ub=1, integer=True)
+    assert mc.solve_bilevel(model, [1, 2], [0, 1], [1, 1], backend=backend).status == "infeasible"
+
+
+def test_a_game_in_which_the_leader_has_other_variables(backend):
+    for seed in range(2):
+        model = games.packing(seed)
+        (extra,) = model.add_variables(1, c=2, ub=2, integer=True)
+        A = model.A.tolil()
+        A[-1, extra] = -2  # it buys more budget
+        model.A = A.tocsr()
+        assert agrees(mc.solve(model, backend), games.enumerated(model))
+
+
+def test_a_follower_without_variables_changes_nothing():
+    assert mc.solve_bilevel(mc.Model([-1], ub=2, integer=True), [], [], []).objective == -2
 
 
 def test_tolls_need_no_cap(backend):

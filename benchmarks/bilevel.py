@@ -1,0 +1,116 @@
+"""Bilevel programs on one thread: integer followers beside MibS, and linear ones beside MILPs derived by hand.
+
+The folder holds ``bilevel-integer`` (files, ``expected.csv``, and MibS's times in ``peer.csv``) and
+``bilevel-families.py``. Means are geometric and shifted by 1 s; a run that hits the limit counts as the limit.
+"""
+
+import argparse
+import csv
+import runpy
+import sys
+import time
+from pathlib import Path
+
+import mipcallbacks as mc
+from mipcallbacks.bench import shifted_mean
+
+MISSED = 3
+SPEED_UP, LONGEST = 3, 15
+
+
+def timed(model: mc.Model, backend: str, limit: float) -> tuple[mc.Result, float]:
+    started = time.perf_counter()
+    result = mc.solve(model, backend, threads=1, time_limit=limit)
+    return result, min(time.perf_counter() - started, limit)
+
+
+def check(name: str, result: mc.Result, optimum: float, sense: str) -> None:
+    """Stop if the point or the bound lies on the wrong side of the optimum."""
+    sign, slack = 1 if sense == "min" else -1, 3e-4 * max(1, abs(optimum))
+    better = result.objective is not None and sign * (optimum - result.objective) > slack
+    if better or sign * (result.bound - optimum) > slack:
+        raise SystemExit(
+            f"{name}: {result.objective} with bound {result.bound}, but the optimum is {optimum}"
+        )
+
+
+def table(path: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def integer_followers(folder: Path, backends: list[str]) -> bool:
+    peer = {row["file"]: float(row["peer_seconds"]) for row in table(folder / "peer.csv")}
+    optima = {
+        row["file"]: float(row["objective"])
+        for row in table(folder / "expected.csv")
+        if row["tier"] == "bench"
+    }
+    models, met = {name: mc.read(folder / name) for name in optima}, True
+    print("| Backend | Solved | Longest | Mean | MibS | Speed-up |\n|---|---|---|---|---|---|")
+    for backend in backends:
+        timed(min(models.values(), key=lambda model: model.A.nnz), backend, LONGEST)  # imports
+        seconds, solved = {}, 0
+        for name, model in models.items():
+            try:
+                result, seconds[name] = timed(model, backend, LONGEST if backend == "auto" else 4 * LONGEST)
+            except mc.LicenceError:
+                continue
+            check(name, result, optima[name], model.sense)
+            solved += result.status == "optimal"
+        ours, theirs = shifted_mean(seconds.values(), 1), shifted_mean((peer[name] for name in seconds), 1)
+        cells = f"{solved} of {len(seconds)} | {max(seconds.values()):.2f} | {ours:.3f} | {theirs:.3f}"
+        print(f"| `{backend}` | {cells} | {theirs / ours:.2f} |", flush=True)
+        met &= solved == len(seconds) and (backend != "auto" or theirs >= SPEED_UP * ours)
+    return met
+
+
+def linear_followers(path: Path, seeds: list[int], limit: float) -> bool:
+    print("| Family, on SCIP | Solved, ours / by hand | Mean, ours / by hand |\n|---|---|---|")
+    everything = []
+    for family, sizes in runpy.run_path(str(path))["SIZES"].items():
+        runs = []
+        for size, seed in ((size, seed) for size in sizes for seed in seeds):
+            model, by_hand = family(size, seed)
+            ours, theirs = timed(model, "scip", limit), timed(by_hand, "scip", limit)
+            for (one, _), (other, _) in ((ours, theirs), (theirs, ours)):
+                if other.status == "optimal":
+                    check(f"{family.__name__}({size}, {seed})", one, other.objective, model.sense)
+            runs.append((ours, theirs))
+        summarise(f"`{family.__name__}`", runs)
+        everything += runs
+    return summarise("All", everything)
+
+
+def summarise(label: str, runs: list) -> bool:
+    """Print a row of the table. True if we solve all, in a mean no longer than that by hand."""
+    solved = [sum(result.status == "optimal" for result, _ in side) for side in zip(*runs)]
+    ours, theirs = (shifted_mean((seconds for _, seconds in side), 1) for side in zip(*runs))
+    print(f"| {label} | {solved[0]} / {solved[1]} of {len(runs)} | {ours:.2f} / {theirs:.2f} |", flush=True)
+    return solved[0] == len(runs) and ours <= theirs
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument(
+        "--backends", nargs="*", default=["auto", "gurobi", "cplex", "scip"], help="for integer followers"
+    )
+    parser.add_argument("--seeds", nargs="*", type=int, default=[1, 2, 3], help="for linear followers")
+    parser.add_argument("--time-limit", type=float, default=120, help="for linear followers")
+    arguments = parser.parse_args()
+    if arguments.folder is None:
+        print("Needs a folder of public instances.")
+        return 0
+    met = True
+    if arguments.backends:
+        met &= integer_followers(arguments.folder / "bilevel-integer", arguments.backends)
+        print()
+    if arguments.seeds:
+        met &= linear_followers(
+            arguments.folder / "bilevel-families.py", arguments.seeds, arguments.time_limit
+        )
+    return 0 if met else MISSED
+
+
+if __name__ == "__main__":
+    sys.exit(main())

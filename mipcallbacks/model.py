@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._data import arrays, lookup
-from ._data.arrays import Bools, Floats, Ints
+from ._data import arrays, checked, lookup
+from ._data.arrays import Floats, Ints
 from ._process.terminal import printable
 from .errors import ModelError
 from .parts import (
@@ -92,14 +92,14 @@ class Model:
         self.A: sp.csr_array = sp.csr_array((0, n)) if A is None else arrays.matrix(A, None, n, "A")
         self.row_lb, self.row_ub = arrays.limits(row_lb, row_ub, self.A.shape[0], "row_lb", "row_ub")
         self.lb, self.ub = arrays.limits(lb, ub, n, "lb", "ub")
-        self.integer = _flags(integer, n, "integer")
-        self.semicontinuous = _flags(semicontinuous, n, "semicontinuous")
-        self.sense = _sense(sense)
+        self.integer = checked.flags(integer, n, "integer")
+        self.semicontinuous = checked.flags(semicontinuous, n, "semicontinuous")
+        self.sense = checked.sense_of(sense)
         self.offset = arrays.scalar(offset, "offset")
-        self.names = _names(names, n, "names")
+        self.names = checked.names_of(names, n, "names")
         if self.names is not None and len(set(self.names)) < n:
             raise ModelError(f"two variables are named {Counter(self.names).most_common(1)[0][0]!r}")
-        self.row_names = _names(row_names, self.A.shape[0], "row_names")
+        self.row_names = checked.names_of(row_names, self.A.shape[0], "row_names")
         self.name = name
         self.start: Floats | None = None if start is None else self._point(start, "start")
         self.priorities = None if priorities is None else self._priorities(priorities)
@@ -153,9 +153,9 @@ class Model:
     ) -> Ints:
         """Append `count` variables and return their positions."""
         n = self.num_variables
-        cost, flags = arrays.vector(c, count, "c"), _flags(integer, count, "integer")
+        cost, flags = arrays.vector(c, count, "c"), checked.flags(integer, count, "integer")
         lower, upper = arrays.limits(lb, ub, count, "lb", "ub")
-        labels = _extended(self.names, n, _names(names, count, "names"), count, "x")
+        labels = checked.extended(self.names, n, checked.names_of(names, count, "names"), count, "x")
         if names is not None and labels is not None and len(set(labels)) < n + count:
             raise ModelError(f"two variables are named {Counter(labels).most_common(1)[0][0]!r}")
         self.names = labels
@@ -176,7 +176,9 @@ class Model:
         rows = arrays.matrix(A, None, self.num_variables, "A")
         m, count = self.num_rows, rows.shape[0]
         lower, upper = arrays.limits(lb, ub, count, "lb", "ub")
-        self.row_names = _extended(self.row_names, m, _names(names, count, "names"), count, "r")
+        self.row_names = checked.extended(
+            self.row_names, m, checked.names_of(names, count, "names"), count, "r"
+        )
         self.A = sp.csr_array(sp.vstack([self.A, rows], format="csr"))
         self.row_lb, self.row_ub = np.append(self.row_lb, lower), np.append(self.row_ub, upper)
         return np.arange(m, m + count)
@@ -194,7 +196,9 @@ class Model:
     ) -> None:
         """Require ``lb <= x'Qx + a'x <= ub``, convex or not. `Q` is as in `set_quadratic_objective`."""
         what = f"quadratic row {name or len(self.quadratic_rows)}"
-        row = QuadraticRow(self._quadratic(Q, what), self._linear(a, what), *_range(lb, ub, what), name)
+        row = QuadraticRow(
+            self._quadratic(Q, what), self._linear(a, what), *checked.range_of(lb, ub, what), name
+        )
         self.quadratic_rows.append(row)
 
     def add_product(self, k: Any, i: Any, j: Any) -> None:
@@ -269,7 +273,9 @@ class Model:
         """Require ``lb <= a'x <= ub`` whenever the 0-1 variable `binary` equals `value`."""
         what = f"indicator {name or len(self.indicators)}"
         switch = self._switch(binary, value, what)
-        self.indicators.append(Indicator(*switch, self._linear(a, what), *_range(lb, ub, what), name))
+        self.indicators.append(
+            Indicator(*switch, self._linear(a, what), *checked.range_of(lb, ub, what), name)
+        )
 
     def add_equivalence(
         self,
@@ -288,7 +294,7 @@ class Model:
         false only where it is missed by 0.001.
         """
         what = f"equivalence {name or len(self.general)}"
-        switch, (lb, ub) = self._switch(binary, value, what), _range(lb, ub, what)
+        switch, (lb, ub) = self._switch(binary, value, what), checked.range_of(lb, ub, what)
         if lb != ub and math.isfinite(lb) == math.isfinite(ub):
             raise ModelError(f"{what}: the row must be an equation or have exactly one limit")
         self.general.append(Equivalence(*switch, self._linear(a, what), lb, ub, name, converse_only))
@@ -353,7 +359,7 @@ class Model:
             raise ModelError("the follower lists a variable or a row twice")
         cost = arrays.vector(c, len(owned), "the follower's c")
         quadratic = None if Q is None else self._quadratic(Q, "the follower's Q")
-        self.follower = Follower(owned, picked, cost, _sense(sense), quadratic)
+        self.follower = Follower(owned, picked, cost, checked.sense_of(sense), quadratic)
 
     def objective_value(self, x: Floats) -> float:
         """The objective at `x`."""
@@ -477,42 +483,3 @@ class Model:
             return Quadratic.of(first, second, arrays.vector(list(Q.values()), None, what))
         entries = arrays.matrix(Q, self.num_variables, self.num_variables, what).tocoo()
         return Quadratic.of(entries.row, entries.col, entries.data)
-
-
-def _flags(value: Any, size: int, what: str) -> Bools:
-    array = arrays.vector(value, size, f"{what} (a boolean for each variable)")
-    if ((array != 0) & (array != 1)).any():
-        raise ModelError(f"{what} must be a boolean or one boolean for each variable, not positions")
-    return array != 0
-
-
-def _sense(sense: str) -> str:
-    if sense not in ("min", "max"):
-        raise ModelError(f"sense must be 'min' or 'max', not {sense!r}")
-    return sense
-
-
-def _range(lb: float, ub: float, what: str) -> tuple[float, float]:
-    lower, upper = arrays.limits(lb, ub, 1, f"{what}: lb", f"{what}: ub")
-    return float(lower[0]), float(upper[0])
-
-
-def _names(names: Sequence[str] | None, size: int, what: str) -> list[str] | None:
-    if names is not None and len(names) != size:
-        raise ModelError(f"{what} has {len(names)} entries, but {size} are needed")
-    return None if names is None else [str(name) for name in names]
-
-
-def _extended(old: list[str] | None, size: int, new: list[str] | None, count: int, stem: str) -> Any:
-    """Names for `size + count` items, made up where one side has none."""
-    if old is None and new is None:
-        return None
-    head = [f"{stem}{k}" for k in range(size)] if old is None else old
-    if new is None:
-        taken, new = set(head), []
-        for k in range(size, size + count):
-            name = f"{stem}{k}"
-            while name in taken:
-                name += "_"
-            new.append(name)
-    return head + new

@@ -66,8 +66,9 @@ def convert(source: Any) -> Model:
             add = model.add_equivalence if kind == "EquivalenceConstraint" else model.add_indicator
             add(row.binary_var, parts(terms, _label(row))[1], lb, ub, row.active_value, row.name)
         elif kind == "PwlConstraint":
-            before, points, after = _breaks(row)
-            model.add_piecewise(row.y, row.expr, *np.transpose(points), (before, after), name=row.name)
+            function = row.pwl_func.pwl_def_as_breaks
+            xs, ys = np.transpose(function.breaksxy)
+            model.add_piecewise(row.y, row.expr, xs, ys, (function.preslope, function.postslope), row.name)
     for sos in source.iter_sos():
         model.add_sos(sos.sos_type.value, list(sos.iter_variables()), sos.weights, sos.name)
     changed = _docplex_engine.differences(source, model, stated)
@@ -92,12 +93,6 @@ def fingerprint(source: Any) -> Any:
         list(map(id, source.iter_sos())),
         cplex and _docplex_engine.counts(cplex),
     )
-
-
-def _breaks(row: Any) -> tuple[float, list[tuple[float, float]], float]:
-    """The first slope, the points and the last slope of a piecewise-linear constraint."""
-    function = row.pwl_func.pwl_def_as_breaks
-    return function.preslope, function.breaksxy, function.postslope
 
 
 def _content(row: Any) -> Any:

@@ -143,7 +143,7 @@ def _converted(source: Any) -> Model:
 
 def _add_general(model: Model, kind: str, data: Any, name: str | None) -> None:
     if kind == "PWL":
-        model.add_piecewise(data[1].index, data[0].index, *data[2:], name=name)
+        model.add_piecewise(data[1].index, data[0].index, data[2], data[3], name=name)
     elif kind == "Indicator":
         binary, value, left, comparison, right = data
         what = f"indicator {name}"

@@ -1,7 +1,7 @@
-"""Bilevel programs on one thread: integer followers beside MibS, and linear ones beside MILPs derived by hand.
+"""Bilevel programs on one thread: integer followers beside MibS, linear ones beside MILPs derived by hand.
 
 The folder holds ``bilevel-integer`` (files, ``expected.csv``, and MibS's times in ``peer.csv``) and
-``bilevel-families.py``. Means are geometric and shifted by 1 s; a run that hits the limit counts as the limit.
+``bilevel-families.py``. Means are geometric and shifted by 1 s; an unfinished run counts as the limit.
 """
 
 import argparse

@@ -49,7 +49,7 @@ def regret(model: Model, follower: Follower, x: Floats) -> float:
         return math.inf if best.fun is None else -float(best.fun) / float(scales.sum())
     box = Bounds(np.where(integer, np.ceil(down - 1e-9), down), np.where(integer, np.floor(up + 1e-9), up))
     with warnings.catch_warnings():
-        # That heuristic takes most of the time on a small problem. SciPy passes the option on, with a warning.
+        # That heuristic takes most of a small problem's time. SciPy passes the option on, with a warning.
         warnings.filterwarnings("ignore", "Unrecognized options")
         options = {"mip_rel_gap": 0, "mip_heuristic_run_feasibility_jump": False}
         best = milp(gradient, constraints=limits, bounds=box, integrality=integer, options=options)

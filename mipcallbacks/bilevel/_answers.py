@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..callbacks import Node
-from ..extend import Context, Extension, Floats, Rows
+from ..extend import Context, Extension, Floats, LinearProgram, LpStatus, Rows
 from ._follower import LinearFollower
 from ._subproblem import Subproblem, Unbounded
 
@@ -124,11 +124,29 @@ class Rounding(Extension):
     """Lets the follower answer the rounded points of relaxations; less often if that fails."""
 
     def __init__(self, answers: Answers) -> None:
-        self.answers, self._wait, self._next = answers, 1.0, 0.0
+        self.answers, self.context, self._wait, self._next = answers, answers.context, 1.0, 0.0
+        self._lp: LinearProgram | None = None
 
     def heuristic(self, node: Node) -> None:
         self._next -= 1
-        if self._next <= 0:
-            context = self.answers.context
-            x = context.plan.rounded(np.clip(node.x, context.plan.model.lb, context.plan.model.ub))
-            self._next = self._wait = 1.0 if self.answers.offer(x) else self._wait * _PATIENCE
+        if self._next > 0:
+            return
+        context, model = self.context, self.context.plan.model
+        x, before = context.plan.rounded(np.clip(node.x, model.lb, model.ub)), context.incumbent
+        self.answers.offer(x)
+        if not model.integer[self.answers.deciding].all() and self.answers.to(x) is not None:
+            self._move_leader(self.answers.completed(x)[: context.original.num_variables])
+        self._next = self._wait = 1.0 if context.incumbent < before else self._wait * _PATIENCE
+
+    def _move_leader(self, x: Floats) -> None:
+        """Offer the best point at which the same multipliers may be positive as at `x`."""
+        context, model = self.context, self.context.plan.model
+        x, pairs = context.plan.lift(x), model.complementarities
+        if np.isnan(x).any() or context.plan.handlers != [self]:
+            return
+        lb, ub = (np.where(model.integer, x, side) for side in (model.lb, model.ub))
+        ub[np.where(x[pairs[:, 0]] <= x[pairs[:, 1]], pairs[:, 0], pairs[:, 1])] = 0.0
+        lp = self._lp = self._lp or context.lp(model.c, context.plan.rows().conditioned(), lb, ub)
+        lp.set_bounds(lb, ub)
+        if lp.solve(cutoff=context.cutoff - model.offset) is LpStatus.OPTIMAL:
+            context.offer(lp.x)

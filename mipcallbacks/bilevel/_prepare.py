@@ -58,6 +58,7 @@ class Bilevel(Extension):
                 return
             if is_discrete(model):
                 return _by_branching(context, answers)
+            _restrict(context, answers.follower)
         self._by_conditions(context, ours)
 
     def _by_conditions(self, context: Context, ours: bool) -> None:

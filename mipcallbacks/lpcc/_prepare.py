@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from ._tree_search import BranchAndCut
 _REFINEMENTS = 3
 #: Splitting one more concave direction multiplies the tree as much as this many more violated pairs do.
 _PAIRS_PER_DIRECTION = 13
+#: A follower is sparse with at most this many entries for each variable, and small with so few pairs.
+_SPARSE, _FEW_PAIRS = 4, 40
 
 
 class Complementarity(Extension):
@@ -43,8 +46,21 @@ class Complementarity(Extension):
             preprocess(context, pairs, options)
             plan.tuning.best_bound = options.best_bound
             _enforce(plan, PaperHandler(context, pairs, options))
+        elif _suits_sos1(context, pairs):
+            _examine_root(context, plan, pairs, settled, replace(options, convexity=False))
         else:
             _ours(context, plan, pairs, settled, options)
+
+
+def _suits_sos1(context: Context, pairs: Ints) -> bool:
+    """Whether the pairs are those of a sparse linear follower, where a solver's propagation gains most."""
+    model, follower, asked = context.original, context.original.follower, context.options
+    if follower is None or len(pairs) <= _FEW_PAIRS or context.plan.handlers:
+        return False
+    own, terms = follower.variables, follower.quadratic
+    curved = terms is not None and (np.isin(terms.first, own) & np.isin(terms.second, own)).any()
+    sparse = model.A[follower.rows][:, own].nnz <= _SPARSE * len(own)
+    return bool(sparse and not curved and asked.method == "auto" and asked.tree == "auto")
 
 
 def _enforce(plan: Plan, handler: PairHandler) -> None:

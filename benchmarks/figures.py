@@ -15,7 +15,7 @@ from suites import SUITES, Suite
 import mipcallbacks as mc
 from mipcallbacks import bench
 
-SCRIPTS = ("tsp", "reading", "subtrees")
+SCRIPTS = ("by_hand_ratios", "tsp", "converting", "reading", "subtrees")
 PARTS = ("import", *SCRIPTS, *SUITES)
 #: The exit code of a script that ran to its end, but missed a target.
 MISSED = 3

@@ -24,7 +24,7 @@ class Cut:
     Parameters
     ----------
     indices
-        Positions or names of variables, or gurobipy or docplex variables and linear expressions; a
+        Positions or names of variables, or a modelling language's variables and linear expressions; a
         boolean mask over all variables; or a mapping ``{variable: coefficient}``, which takes no `values`.
     values
         One coefficient for each, or one scalar for all. With a mask, also one for every variable.

@@ -63,8 +63,8 @@ def solve(
     Parameters
     ----------
     model
-        A `Model`, a path, a ``gurobipy.Model`` or a docplex model. It is not changed, and a callback
-        must not change it.
+        A `Model`, a path, or anything else that `frontends.as_model` takes. It is not changed, and a
+        callback must not change it.
     backend
         ``"gurobi"``, ``"cplex"``, ``"scip"``, or ``"auto"``: the environment variable
         ``MIPCALLBACKS_BACKEND`` if set, or else the fastest installed solver whose licence admits the model.

@@ -66,7 +66,7 @@ class Relaxation:
 
     def recall(self, x: Floats) -> list[Rows]:
         """Retired global cuts that `x` violates."""
-        return self._reserve.violated(x, self._integer, 1e-6)
+        return self._reserve.violated(x, self._integer, 1e-6) if self._reserve.batches else []
 
     def global_cuts(self) -> Rows:
         """The cuts in the LP that hold everywhere."""

@@ -217,10 +217,22 @@ class Tree:
 
     def _split(self, node: OpenNode, point: Point, fractional: Ints, bounded: bool) -> None:
         children = self.referee.branch(point)
+        if bounded and children != [] and self.run.best is not None and not self.referee.builtin:
+            self._fix_by_reduced_costs(node, point.x)
         if children is not None:
             return self._branch(node, children, solved=bounded)
         snapshot = self.relaxation.snapshot(solved=bounded)
         return self._open(node, snapshot, self.costs.split(point.x, fractional, self.lp if bounded else None))
+
+    def _fix_by_reduced_costs(self, node: OpenNode, x: Floats) -> None:
+        """Fix the integers that cannot leave their bound without losing to the incumbent."""
+        incumbent, costs = self.run.incumbent, self.lp.reduced_costs()
+        room = incumbent - self.model.offset - self.lp.objective + 1e-6 * max(1.0, abs(incumbent))
+        fixed = (np.abs(costs) > max(room, 1e-6)) & self.model.integer & (node.lb < node.ub)
+        if np.count_nonzero(fixed):
+            level = np.where(costs > 0, node.lb, node.ub)
+            fixed &= x == level
+            node.lb, node.ub = np.where(fixed, level, node.lb), np.where(fixed, level, node.ub)
 
     def _branch(self, node: OpenNode, children: list[Branch], *, solved: bool) -> None:
         if children:

@@ -261,13 +261,18 @@ class Callback:
 
 
 def _spelled_out(child: Branch, point: Point) -> Branch:
-    """`child` with the node's own bounds on the variables that it names."""
+    """`child` with the node's own bounds on the variables that it names.
+
+    The model's bounds are left out: CPLEX searches better if it sees a plain branch on one variable.
+    """
     if not child.named:
         return child
-    lb, ub = dict(child.lb), dict(child.ub)
+    lb, ub, model = dict(child.lb), dict(child.ub), point.run.plan.model
     for j in child.named:
-        lb.setdefault(j, point.lb.item(j))
-        ub.setdefault(j, point.ub.item(j))
+        if j not in lb and (value := point.lb.item(j)) > model.lb.item(j):
+            lb[j] = value
+        if j not in ub and (value := point.ub.item(j)) < model.ub.item(j):
+            ub[j] = value
     return Branch(lb, ub, child.rows, child.payload, child.bound)
 
 

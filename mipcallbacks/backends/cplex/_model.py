@@ -109,6 +109,7 @@ class Cplex(Backend):
             "mip.tolerances.mipgap": min(task.relative_gap, 1.0),
             "mip.tolerances.absmipgap": task.absolute_gap,
             "randomseed": options.seed,
+            "mip.display": None if options.verbose else 0,  # even a silenced line costs a call of Python
             "threads": threads,
             "mip.limits.nodes": task.node_limit,
             "timelimit": min(referee.run.remaining(), 1e75) if options.time_limit is not None else None,

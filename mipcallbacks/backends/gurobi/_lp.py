@@ -88,6 +88,7 @@ class GurobiLp(LinearProgram):
         self._x = solver.addMVar(len(c), self.lb, np.maximum(self.lb, self.ub), self.c).tolist()
         self._constraints: list[gp.Constr] = []
         self._owners, self._upper = np.zeros(0, dtype=np.int64), np.zeros(0, dtype=bool)
+        self._updated = self._owners
         self._checked, self._kinds = (self._owners, True), (self.rows, b"")
         solver.update()
 
@@ -142,7 +143,9 @@ class GurobiLp(LinearProgram):
         else:
             states, single = basis.rows[self._owners], np.bincount(self._owners)[self._owners] == 1
             tight = (states != BASIC) & (single | ((states == AT_UPPER) == self._upper))
-        self._solver.update()
+        if self._updated is not self._owners:  # rows have come or gone
+            self._updated = self._owners
+            self._solver.update()
         self._solver.setAttr("VBasis", self._x, _THEIRS[basis.columns].tolist())
         if self._constraints:
             self._solver.setAttr("CBasis", self._constraints, [-1 if flag else 0 for flag in tight.tolist()])

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._data import arrays, checked, lookup
+from ._data import arrays, checked, keyed, lookup
 from ._data.arrays import Floats, Ints
 from ._process.terminal import printable
 from .errors import ModelError
@@ -354,7 +354,7 @@ class Model:
         subject to their bounds and the linear `rows`. The other rows and the objective are the leader's.
         """
         owned = self._positions(variables, "the follower's variables").ravel()
-        picked = lookup.positions(rows, self.num_rows, self.row_names, "the follower's rows").ravel()
+        picked = keyed.row_positions(rows, self.num_rows, self.row_names, "the follower's rows").ravel()
         if len(set(owned.tolist())) < len(owned) or len(set(picked.tolist())) < len(picked):
             raise ModelError("the follower lists a variable or a row twice")
         cost = arrays.vector(c, len(owned), "the follower's c")

@@ -54,7 +54,7 @@ def subtours(backend: str, seed: int) -> Sides:
 
 def idle(backend: str, seed: int) -> Sides:
     """A job shop in the disjunctive form, and a lazy callback that never returns a row."""
-    jobs, machines = (6, 6) if backend == "scip" else (8, 7)
+    jobs, machines = (5, 4) if backend == "scip" else (8, 7)
     rng = np.random.default_rng(seed)
     times, start = rng.integers(1, 100, (jobs, machines)), np.arange(jobs * machines).reshape(jobs, machines)
     pairs = [(m, *two) for m in range(machines) for two in itertools.combinations(range(jobs), 2)]

@@ -122,10 +122,10 @@ class LP:
         The sense stays, and so does the constant, unless an expression brings its own.
         """
         model = self._current()
-        if isinstance(c, Mapping):
-            model.c = _changed(np.zeros(model.num_variables), c, model._positions, "c", infinite=False)
-        elif (expression := _expression(c, model, "c")) is not None:
+        if (expression := _expression(c, model, "c")) is not None:
             model.c, model.offset = expression
+        elif isinstance(c, Mapping):
+            model.c = _changed(np.zeros(model.num_variables), c, model._positions, "c", infinite=False)
         else:
             model.c = arrays.vector(c, model.num_variables, "c")
 

@@ -41,7 +41,9 @@ def _resolved(key: Any, size: int, names: Names, what: str) -> Any:
         return _resolved(key.tolist(), size, names, what)
     if hasattr(key, "is_indexed") and key.is_indexed():
         key = list(key.values())
-    elif isinstance(getattr(key, "name", None), str) and "cons" in kind.lower():
+    elif "cons" in kind.lower() and hasattr(key, "name"):
+        if not key.name:
+            raise ModelError(f"{what}: the constraint {key!r:.40} has no name; name it, or give its position")
         return _named(key.name, size, names, what)
     if isinstance(key, bytes) or not isinstance(key, Iterable):
         raise ModelError(f"{what} must be positions, names or constraints of the model, not {key!r:.60}")

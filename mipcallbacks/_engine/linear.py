@@ -163,7 +163,9 @@ class ScaledLp:
         x = np.minimum(np.maximum(lp.x * self._units if self._rescaled else lp.x, model.lb), model.ub)
         activity = model.A @ x
         plain = np.maximum(model.row_lb - activity, activity - model.row_ub) <= self._floors
-        if np.count_nonzero(plain) == len(plain) or all(violation <= TOLERANCE for _, violation in Verifier(model).violations(x)):
+        if np.count_nonzero(plain) == len(plain) or all(
+            violation <= TOLERANCE for _, violation in Verifier(model).violations(x)
+        ):
             return x, activity
         return None
 

@@ -93,7 +93,7 @@ def of_variables(objective: Expression, kinds: list[str], lb: Any, ub: Any, **re
 def refuse(
     package: str,
     found: list[str],
-    advice: str = "Use one objective and linear, quadratic, SOS and indicator constraints",
+    advice: str = "Use one objective and linear, quadratic, SOS, indicator and general constraints",
 ) -> None:
     """Raise if the model holds anything that cannot be carried over."""
     if found:

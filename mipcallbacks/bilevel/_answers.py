@@ -17,6 +17,8 @@ from ._subproblem import Subproblem, Unbounded
 _REMEMBERED = 20_000_000
 #: A heuristic that finds nothing waits this many times as long before its next try.
 _PATIENCE = 1.5
+#: The calls between its first tries where each try is a MILP.
+_RARELY = 50.0
 
 
 class Answers:
@@ -124,7 +126,10 @@ class Rounding(Extension):
     """Lets the follower answer the rounded points of relaxations; less often if that fails."""
 
     def __init__(self, answers: Answers) -> None:
-        self.answers, self.context, self._wait, self._next = answers, answers.context, 1.0, 0.0
+        self.answers, self.context = answers, answers.context
+        # A search that asks the follower at every integer point finds the early points by itself.
+        asks = answers.follower.integer.any() and self.context.best is not None
+        self._wait = self._next = self._shortest = _RARELY if asks else 1.0
         self._lp: LinearProgram | None = None
 
     def heuristic(self, node: Node) -> None:
@@ -136,7 +141,7 @@ class Rounding(Extension):
         self.answers.offer(x)
         if not model.integer[self.answers.deciding].all() and self.answers.to(x) is not None:
             self._move_leader(self.answers.completed(x)[: context.original.num_variables])
-        self._next = self._wait = 1.0 if context.incumbent < before else self._wait * _PATIENCE
+        self._next = self._wait = self._shortest if context.incumbent < before else self._wait * _PATIENCE
 
     def _move_leader(self, x: Floats) -> None:
         """Offer the best point at which the same multipliers may be positive as at `x`."""

@@ -16,6 +16,8 @@ from ._network import multiplier_bounds
 
 #: A larger bound than this would leak through the tolerance on the binary that it multiplies.
 LARGEST_BOUND = 1e5
+#: Proved bounds are widened by this factor. Presolve can lose the optimum among limits that nearly coincide.
+_ROOM = 1.01
 
 
 def exact_penalties(follower: LinearFollower, game: Game) -> Floats | None:
@@ -74,7 +76,7 @@ def state_binaries(plan: Plan, conditions: Conditions, u: Ints, first: int) -> b
         return False
     ub = box[1]
     ub[u] = np.minimum(ub[u], bounds)
-    sizes = ub[pairs]
+    sizes = _ROOM * ub[pairs]
     if sizes.max() > LARGEST_BOUND:
         return False
     model.complementarities = model.complementarities[:first]

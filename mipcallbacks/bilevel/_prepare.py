@@ -160,7 +160,7 @@ def _worst_value(context: Context, follower: LinearFollower) -> float:
     c = np.zeros(model.num_variables)
     c[follower.own] = -follower.cost
     lp = context.lp(c, context.plan.rows().conditioned(), model.lb, model.ub)
-    worst = -lp.objective + 1e-9 * abs(lp.objective) if lp.solve() is LpStatus.OPTIMAL else math.inf
+    worst = -lp.objective + 1e-3 * (1 + abs(lp.objective)) if lp.solve() is LpStatus.OPTIMAL else math.inf
     lp.close()
     return worst
 

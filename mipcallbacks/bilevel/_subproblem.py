@@ -12,7 +12,7 @@ from ..result import Status
 from ._follower import integer_factors
 
 #: The nodes of a warm-started search that take as long as handing a small MILP to the solver.
-_NODES = 60
+_NODES = 80
 #: The most entries in the table of a knapsack problem.
 _TABLE = 4_000_000
 
@@ -62,7 +62,7 @@ class Subproblem:
         if extra is not None:
             lp.add_rows(extra)
         try:
-            hopeless = exact and self._failures > 2 and self._failures % 10
+            hopeless = exact and self._failures > 1 and self._failures % 10
             best, finished = self._search(lp, lb, ub, cutoff, 1 if hopeless else _NODES)
             self._failures = self._failures + 1 if not finished else self._failures if hopeless else 0
             return best if finished or not exact else self._delegate(lp, lb, ub, cutoff)

@@ -1,7 +1,7 @@
 """The cost of the layer: one subtour callback through mipcallbacks, and directly on gurobipy and CPLEX.
 
-Both sides get the same rows, cuts and parameters, and so search the same tree. A time runs from the arrays
-to the optimum, and is the least of several repeats.
+Both sides get the same rows, cuts and parameters. A time runs from the arrays to the optimum,
+and is the least of several repeats.
 """
 
 import argparse

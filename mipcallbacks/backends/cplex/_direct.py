@@ -14,7 +14,10 @@ from cplex._internal._procedural import check_status
 
 from ..._data.arrays import HUGE, Floats
 
-_TYPES = {float: (library.doubleArray, ctypes.c_double), int: (library.intArray, ctypes.c_int)}
+_TYPES: dict[type, Any] = {
+    float: (library.doubleArray, ctypes.c_double),
+    int: (library.intArray, ctypes.c_int),
+}
 #: Their number, their nonzeros, and null pointers for the rest.
 _NO_ROWS = (0, 0, 0, "", 0, 0, 0)
 

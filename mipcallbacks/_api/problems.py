@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from .._data.keyed import row_positions
 from ..bilevel import BilevelResult
 from ..errors import ModelError
 from ..frontends import as_model
@@ -164,7 +163,6 @@ def solve_bilevel(
         if c is None and Q is None:
             raise ModelError("the follower needs an objective: give c, Q or both")
         model = model.copy()
-        rows = row_positions(rows, model.num_rows, model.row_names, "the follower's rows")
         model.set_follower(variables, rows, 0 if c is None else c, sense, Q)
     elif model.follower is None or c is not None or Q is not None:
         raise ModelError("name the follower's variables, or give a model that has a follower and no c or Q")

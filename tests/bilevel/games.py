@@ -142,3 +142,12 @@ def capacities(seed):
     cost = np.append(rng.integers(-2, 6, 9) * (seed % 2), rng.integers(-3, 12, 2))
     model.set_follower(range(3, 14), range(8), cost * units)
     return model
+
+
+def sparse(seed, n=25):
+    """Two continuous players of n variables each, with about four of each in a row."""
+    rng = np.random.default_rng(seed)
+    A = rng.integers(-5, 10, (15, 2 * n)) * (rng.random((15, 2 * n)) < 4 / n)
+    model = mc.Model(rng.integers(-10, 10, 2 * n), A, row_ub=A @ rng.uniform(0, 5, 2 * n) + 5, ub=10)
+    model.set_follower(range(n, 2 * n), range(15), rng.integers(-10, 5, n))
+    return model

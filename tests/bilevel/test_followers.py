@@ -132,6 +132,12 @@ def test_a_follower_without_variables_changes_nothing():
     assert mc.solve_bilevel(mc.Model([-1], ub=2, integer=True), [], [], []).objective == -2
 
 
+def test_a_sparse_follower_is_left_to_the_solvers_search(backend):
+    result = mc.solve(games.sparse(0), backend, threads=1)
+    assert result.statistics.tree == "vendor" and result.statistics.counts["follower solves"] > 1
+    assert agrees(result, mc.solve(games.sparse(0), "scip", method="native").objective)
+
+
 def test_tolls_need_no_cap(backend):
     model = mc.Model([0, 0, 0], [[0, 1, 1]], 10, 10, sense="max")
     model.set_quadratic_objective({(0, 1): 1})

@@ -11,22 +11,26 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._data import arrays, lookup
-from ._data.arrays import Bools, Floats, Ints
+from ._data import arrays, checked, keyed, lookup
+from ._data.arrays import Floats, Ints
 from ._process.terminal import printable
 from .errors import ModelError
 from .parts import (
     Cone,
     ConvexRow,
+    Equivalence,
     Factor,
     Follower,
+    General,
     Indicator,
     Linear,
     Oracle,
+    Piecewise,
     PsdBlock,
     Quadratic,
     QuadraticRow,
     Sos,
+    lower_triangle,
 )
 
 inf = math.inf
@@ -56,7 +60,13 @@ class Model:
         Without names, variables answer to ``x0``, ``x1``, ...
     start
         A point to start from, NaN where unknown; ``solve(start=...)`` overrides it.
+    priorities
+        Branching priorities: an integer for each variable, or a mapping ``{variable: integer}`` that leaves
+        the others at 0. Higher goes first.
     """
+
+    # For pickles that are older than the field; `__setstate__` gives them the newer lists.
+    priorities: Ints | None = None
 
     def __init__(
         self,
@@ -75,22 +85,24 @@ class Model:
         row_names: Sequence[str] | None = None,
         name: str = "",
         start: Any = None,
+        priorities: Any = None,
     ) -> None:
         self.c: Floats = arrays.vector(c, None, "c")
         n = len(self.c)
         self.A: sp.csr_array = sp.csr_array((0, n)) if A is None else arrays.matrix(A, None, n, "A")
         self.row_lb, self.row_ub = arrays.limits(row_lb, row_ub, self.A.shape[0], "row_lb", "row_ub")
         self.lb, self.ub = arrays.limits(lb, ub, n, "lb", "ub")
-        self.integer = _flags(integer, n, "integer")
-        self.semicontinuous = _flags(semicontinuous, n, "semicontinuous")
-        self.sense = _sense(sense)
+        self.integer = checked.flags(integer, n, "integer")
+        self.semicontinuous = checked.flags(semicontinuous, n, "semicontinuous")
+        self.sense = checked.sense_of(sense)
         self.offset = arrays.scalar(offset, "offset")
-        self.names = _names(names, n, "names")
+        self.names = checked.names_of(names, n, "names")
         if self.names is not None and len(set(self.names)) < n:
             raise ModelError(f"two variables are named {Counter(self.names).most_common(1)[0][0]!r}")
-        self.row_names = _names(row_names, self.A.shape[0], "row_names")
+        self.row_names = checked.names_of(row_names, self.A.shape[0], "row_names")
         self.name = name
         self.start: Floats | None = None if start is None else self._point(start, "start")
+        self.priorities = None if priorities is None else self._priorities(priorities)
         self.quadratic_objective: Quadratic | None = None
         self.quadratic_rows: list[QuadraticRow] = []
         self.products: Ints = np.zeros((0, 3), dtype=np.int64)
@@ -102,6 +114,11 @@ class Model:
         self.convex_rows: list[ConvexRow] = []
         self.factors: list[Factor] = []
         self.follower: Follower | None = None
+        self.general: list[General | Piecewise | Equivalence] = []
+        self.piecewise_objective: list[Piecewise] = []
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"general": [], "piecewise_objective": []} | state)
 
     @property
     def num_variables(self) -> int:
@@ -136,9 +153,9 @@ class Model:
     ) -> Ints:
         """Append `count` variables and return their positions."""
         n = self.num_variables
-        cost, flags = arrays.vector(c, count, "c"), _flags(integer, count, "integer")
+        cost, flags = arrays.vector(c, count, "c"), checked.flags(integer, count, "integer")
         lower, upper = arrays.limits(lb, ub, count, "lb", "ub")
-        labels = _extended(self.names, n, _names(names, count, "names"), count, "x")
+        labels = checked.extended(self.names, n, checked.names_of(names, count, "names"), count, "x")
         if names is not None and labels is not None and len(set(labels)) < n + count:
             raise ModelError(f"two variables are named {Counter(labels).most_common(1)[0][0]!r}")
         self.names = labels
@@ -147,6 +164,8 @@ class Model:
         self.semicontinuous = np.append(self.semicontinuous, np.zeros(count, dtype=bool))
         if self.start is not None:
             self.start = np.append(self.start, np.full(count, np.nan))
+        if self.priorities is not None:
+            self.priorities = np.append(self.priorities, np.zeros(count, dtype=np.int64))
         self.A = arrays.widen(self.A, n + count)
         return np.arange(n, n + count)
 
@@ -157,7 +176,9 @@ class Model:
         rows = arrays.matrix(A, None, self.num_variables, "A")
         m, count = self.num_rows, rows.shape[0]
         lower, upper = arrays.limits(lb, ub, count, "lb", "ub")
-        self.row_names = _extended(self.row_names, m, _names(names, count, "names"), count, "r")
+        self.row_names = checked.extended(
+            self.row_names, m, checked.names_of(names, count, "names"), count, "r"
+        )
         self.A = sp.csr_array(sp.vstack([self.A, rows], format="csr"))
         self.row_lb, self.row_ub = np.append(self.row_lb, lower), np.append(self.row_ub, upper)
         return np.arange(m, m + count)
@@ -175,7 +196,9 @@ class Model:
     ) -> None:
         """Require ``lb <= x'Qx + a'x <= ub``, convex or not. `Q` is as in `set_quadratic_objective`."""
         what = f"quadratic row {name or len(self.quadratic_rows)}"
-        row = QuadraticRow(self._quadratic(Q, what), self._linear(a, what), *_range(lb, ub, what), name)
+        row = QuadraticRow(
+            self._quadratic(Q, what), self._linear(a, what), *checked.range_of(lb, ub, what), name
+        )
         self.quadratic_rows.append(row)
 
     def add_product(self, k: Any, i: Any, j: Any) -> None:
@@ -185,7 +208,7 @@ class Model:
     def add_complementarity(self, i: Any, j: Any) -> None:
         """Require ``x[i], x[j] >= 0`` and ``x[i] * x[j] == 0``; single variables or arrays of them.
 
-        A linear expression of gurobipy or docplex gets a new variable, and a row that ties the two.
+        A linear expression of a modelling language gets a new variable, and a row that ties the two.
         """
         what, draft = "complementarity", copy.copy(self)  # a refusal must leave no new variable behind
         pairs = draft._tuples(what, draft._standing_for(i, what), draft._standing_for(j, what))
@@ -196,7 +219,7 @@ class Model:
 
         `F` is a sequence with one symmetric matrix (dense, sparse or None) for each variable, or a mapping
         ``{variable: matrix}``. With `rank_one` the sum must also have rank at most one. Without `F`, the
-        entries of `F0` are numbers, names, or gurobipy or docplex variables and linear expressions.
+        entries of `F0` are numbers, names, or a modelling language's variables and linear expressions.
         """
         what = f"PSD block {name or len(self.psd_blocks)}"
         if F is None:
@@ -215,7 +238,7 @@ class Model:
         for j, value in zip([-1, *owners], [F0, *matrices]):
             if value is not None:
                 label = "F0" if j < 0 else f"the matrix of variable {self.variable_name(j)} (index {j})"
-                size, rows, columns, values = _lower_triangle(value, size, f"{what}: {label}")
+                size, rows, columns, values = lower_triangle(value, size, f"{what}: {label}")
                 entries.append((np.full(len(rows), j), rows, columns, values))
         if not size:
             raise ModelError(f"{what} is empty")
@@ -249,12 +272,72 @@ class Model:
     ) -> None:
         """Require ``lb <= a'x <= ub`` whenever the 0-1 variable `binary` equals `value`."""
         what = f"indicator {name or len(self.indicators)}"
-        j = int(self._positions(binary, what).item())
-        if not self.integer[j] or self.lb[j] < 0 or self.ub[j] > 1:
-            raise ModelError(f"{what}: {self.variable_name(j)} must be an integer variable within [0, 1]")
-        if value not in (0, 1):
-            raise ModelError(f"{what}: the value must be 0 or 1, not {value!r}")
-        self.indicators.append(Indicator(j, int(value), self._linear(a, what), *_range(lb, ub, what), name))
+        switch = self._switch(binary, value, what)
+        self.indicators.append(
+            Indicator(*switch, self._linear(a, what), *checked.range_of(lb, ub, what), name)
+        )
+
+    def add_equivalence(
+        self,
+        binary: Any,
+        a: Any,
+        lb: float = -inf,
+        ub: float = inf,
+        value: int = 1,
+        name: str | None = None,
+        *,
+        converse_only: bool = False,
+    ) -> None:
+        """Require `binary` to equal `value` exactly if ``lb <= a'x <= ub``, an equation or a one-sided row.
+
+        With `converse_only`, the row may be false whatever `binary` is. A row that is not integer-valued is
+        false only where it is missed by 0.001.
+        """
+        what = f"equivalence {name or len(self.general)}"
+        switch, (lb, ub) = self._switch(binary, value, what), checked.range_of(lb, ub, what)
+        if lb != ub and math.isfinite(lb) == math.isfinite(ub):
+            raise ModelError(f"{what}: the row must be an equation or have exactly one limit")
+        self.general.append(Equivalence(*switch, self._linear(a, what), lb, ub, name, converse_only))
+
+    def add_general(
+        self, kind: str, result: Any, arguments: Any, constant: float | None = None, name: str | None = None
+    ) -> None:
+        """Require ``result == f(arguments)`` of variables.
+
+        `kind` names f: "abs"; "min" or "max", which may include a `constant`; "and" or "or" of 0-1 variables;
+        or "norm0" (the number of nonzeros), "norm1", "norm2" or "norminf".
+        """
+        what = f"general constraint {name or len(self.general)}"
+        members = self._positions(arguments, what).ravel()
+        part = General.of(kind, self._one(result, what), members, constant, name, what)
+        for j in (part.result, *members.tolist()) if kind in ("and", "or") else ():
+            self._switch(j, 1, what)
+        self.general.append(part)
+
+    def add_piecewise(
+        self,
+        result: Any,
+        argument: Any,
+        xs: Any,
+        ys: Any,
+        slopes: tuple[float, float] | None = None,
+        name: str | None = None,
+    ) -> None:
+        """Require ``result == f(argument)`` for the piecewise-linear f through the points `xs`, `ys`.
+
+        Beyond them f has the two `slopes`; by default those of its outer pieces. Points that share their x
+        make a jump, where f may take each of their values.
+        """
+        what = f"piecewise-linear constraint {name or len(self.general)}"
+        j = self._one(argument, what)
+        own = {"result": self._one(result, what), "argument": j, "name": name}
+        self.general.append(Piecewise.of(xs, ys, slopes, (self.lb[j], self.ub[j]), what, **own))
+
+    def add_piecewise_objective(self, variable: Any, xs: Any, ys: Any) -> None:
+        """Add ``f(variable)`` to the objective, with f as in `add_piecewise`; at a jump, its best value."""
+        j = self._one(variable, "a piecewise-linear objective")
+        what, bounds = f"the piecewise-linear objective of {self.variable_name(j)}", (self.lb[j], self.ub[j])
+        self.piecewise_objective.append(Piecewise.of(xs, ys, None, bounds, what, result=-1, argument=j))
 
     def add_convex_row(self, function: Oracle, ub: float = 0.0, name: str | None = None) -> None:
         """Require ``f(x) <= ub`` for a convex f, where ``function(x)`` returns its value and gradient."""
@@ -271,19 +354,20 @@ class Model:
         subject to their bounds and the linear `rows`. The other rows and the objective are the leader's.
         """
         owned = self._positions(variables, "the follower's variables").ravel()
-        picked = lookup.positions(rows, self.num_rows, self.row_names, "the follower's rows").ravel()
+        picked = keyed.row_positions(rows, self.num_rows, self.row_names, "the follower's rows").ravel()
         if len(set(owned.tolist())) < len(owned) or len(set(picked.tolist())) < len(picked):
             raise ModelError("the follower lists a variable or a row twice")
         cost = arrays.vector(c, len(owned), "the follower's c")
         quadratic = None if Q is None else self._quadratic(Q, "the follower's Q")
-        self.follower = Follower(owned, picked, cost, _sense(sense), quadratic)
+        self.follower = Follower(owned, picked, cost, checked.sense_of(sense), quadratic)
 
     def objective_value(self, x: Floats) -> float:
         """The objective at `x`."""
         if self.factors:
             return math.prod(factor(x) for factor in self.factors)
         quadratic = self.quadratic_objective(x) if self.quadratic_objective else 0.0
-        return float(self.c @ x) + quadratic + self.offset
+        pieces = sum(term.best(x[term.argument], self.sense) for term in self.piecewise_objective)
+        return float(self.c @ x) + quadratic + pieces + self.offset
 
     def __repr__(self) -> str:
         counts = {"variables": self.num_variables, "integer": int(self.integer.sum()), "rows": self.num_rows}
@@ -301,6 +385,8 @@ class Model:
             "cones": len(self.cones),
             "SOS": len(self.sos),
             "indicators": len(self.indicators),
+            "general constraints": len(self.general),
+            "piecewise-linear objective": len(self.piecewise_objective),
             "semi-continuous variables": int(self.semicontinuous.sum()),
             "convex rows": len(self.convex_rows),
             "factors": len(self.factors),
@@ -310,6 +396,30 @@ class Model:
 
     def _positions(self, key: Any, what: str) -> Ints:
         return lookup.positions(key, self.num_variables, self.names, what)
+
+    @property
+    def _has_euclidean_norm(self) -> bool:
+        return any(isinstance(part, General) and part.kind == "norm2" for part in self.general)
+
+    def _one(self, key: Any, what: str) -> int:
+        found = self._positions(key, what)
+        if found.size != 1:
+            raise ModelError(f"{what}: one variable is needed, not {found.size}")
+        return int(found.item())
+
+    def _switch(self, binary: Any, value: int, what: str) -> tuple[int, int]:
+        j = self._one(binary, what)
+        if not self.integer[j] or self.lb[j] < 0 or self.ub[j] > 1:
+            raise ModelError(f"{what}: {self.variable_name(j)} must be an integer variable within [0, 1]")
+        if value not in (0, 1):
+            raise ModelError(f"{what}: the value must be 0 or 1, not {value!r}")
+        return j, int(value)
+
+    def _make_binary(self, variables: list[int]) -> None:
+        """As Gurobi does with the variables of a logical constraint, whatever their declared type."""
+        self.integer[variables] = True
+        self.lb[variables] = np.maximum(self.lb[variables], 0)
+        self.ub[variables] = np.minimum(self.ub[variables], 1)
 
     def _standing_for(self, key: Any, what: str) -> Any:
         if not lookup.is_expression(key):
@@ -340,9 +450,23 @@ class Model:
             raise ModelError(f"{what}[{np.isinf(x).argmax()}] is infinite")
         return x
 
+    def _priorities(self, given: Any) -> Ints:
+        """A vector or a mapping ``{variable: priority}`` as a vector, 0 where none is given."""
+        ranks = np.nan_to_num(self._point(given, "priorities"))
+        if (wrong := (ranks != np.round(ranks)) | (np.abs(ranks) >= 2**31)).any():
+            j = int(wrong.argmax())
+            raise ModelError(
+                f"priorities must be 32-bit integers, but {self.variable_name(j)} has {ranks[j]}"
+            )
+        return ranks.astype(np.int64)
+
     def _linear(self, a: Any, what: str) -> Linear:
         if isinstance(a, Linear):
             return a
+        if lookup.is_expression(a):
+            raise ModelError(
+                f"{what} must be a vector or a mapping {{variable: coefficient}}, not an expression"
+            )
         if a is None or isinstance(a, Mapping):
             a = a or {}
             return Linear.of(self._positions(list(a), what), arrays.vector(list(a.values()), None, what))
@@ -359,67 +483,3 @@ class Model:
             return Quadratic.of(first, second, arrays.vector(list(Q.values()), None, what))
         entries = arrays.matrix(Q, self.num_variables, self.num_variables, what).tocoo()
         return Quadratic.of(entries.row, entries.col, entries.data)
-
-
-def _flags(value: Any, size: int, what: str) -> Bools:
-    array = arrays.vector(value, size, f"{what} (a boolean for each variable)")
-    if ((array != 0) & (array != 1)).any():
-        raise ModelError(f"{what} must be a boolean or one boolean for each variable, not positions")
-    return array != 0
-
-
-def _sense(sense: str) -> str:
-    if sense not in ("min", "max"):
-        raise ModelError(f"sense must be 'min' or 'max', not {sense!r}")
-    return sense
-
-
-def _range(lb: float, ub: float, what: str) -> tuple[float, float]:
-    lower, upper = arrays.limits(lb, ub, 1, f"{what}: lb", f"{what}: ub")
-    return float(lower[0]), float(upper[0])
-
-
-def _names(names: Sequence[str] | None, size: int, what: str) -> list[str] | None:
-    if names is not None and len(names) != size:
-        raise ModelError(f"{what} has {len(names)} entries, but {size} are needed")
-    return None if names is None else [str(name) for name in names]
-
-
-def _extended(old: list[str] | None, size: int, new: list[str] | None, count: int, stem: str) -> Any:
-    """Names for `size + count` items, made up where one side has none."""
-    if old is None and new is None:
-        return None
-    head = [f"{stem}{k}" for k in range(size)] if old is None else old
-    if new is None:
-        taken, new = set(head), []
-        for k in range(size, size + count):
-            name = f"{stem}{k}"
-            while name in taken:
-                name += "_"
-            new.append(name)
-    return head + new
-
-
-def _lower_triangle(value: Any, size: int | None, what: str) -> tuple[int, Ints, Ints, Floats]:
-    """The order and the lower entries of a symmetric matrix."""
-    sparse = sp.issparse(value)
-    if not sparse:
-        value = arrays.floats(value, what)
-    size = (value.shape[0] if value.ndim else 1) if size is None else size
-    if value.shape != (size, size):
-        raise ModelError(f"{what} must have shape ({size}, {size}), but has shape {value.shape}")
-    if sparse:
-        entries = value.tocoo()
-        rows, columns, values = entries.row, entries.col, arrays.floats(entries.data, what)
-    else:
-        rows, columns = np.nonzero(value)
-        values = value[rows, columns]
-    if not np.isfinite(values).all():
-        k = (~np.isfinite(values)).argmax()
-        raise ModelError(f"{what} is not finite: entry ({rows[k]}, {columns[k]}) is {values[k]}")
-    high, low = np.maximum(rows, columns).astype(np.int64), np.minimum(rows, columns).astype(np.int64)
-    skew = Linear.of(high * size + low, values * np.sign(rows - columns))
-    if np.abs(skew.values).max(initial=0) > 1e-9 * np.abs(values).max(initial=0):
-        i, j = divmod(int(skew.indices[np.abs(skew.values).argmax()]), size)
-        raise ModelError(f"{what} is not symmetric: entries ({i}, {j}) and ({j}, {i}) differ")
-    return size, high, low, np.where(high == low, values, values / 2)

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
-import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import backends
+from .._data import arrays
+from .._data.arrays import Floats
 from .._engine import driver
 from .._engine.log import Log
 from .._parallel.subtrees import spread
+from .._process.warning import warn
 from .._rules.job import Job
 from ..callbacks import Child, Cuts, Handler, Node, Progress
 from ..errors import OptionError
 from ..extend import Extension
 from ..frontends import as_model, own_env
 from ..frontends._edits import Watch
+from ..frontends._gurobi_callback import serve
 from ..frontends._settings import detached
 from ..model import Model
 from ..options import Options
@@ -52,14 +55,16 @@ def solve(
     tree: str = "auto",
     env: Any = None,
     executor: Any = None,
+    priorities: Any = None,
+    callback: Callable[[Any, int], Any] | None = None,
 ) -> Result:
     """Solve a model to global optimality.
 
     Parameters
     ----------
     model
-        A `Model`, a path, a ``gurobipy.Model`` or a docplex model. It is not changed, and a callback
-        must not change it.
+        A `Model`, a path, or anything else that `frontends.as_model` takes. It is not changed, and a
+        callback must not change it.
     backend
         ``"gurobi"``, ``"cplex"``, ``"scip"``, or ``"auto"``: the environment variable
         ``MIPCALLBACKS_BACKEND`` if set, or else the fastest installed solver whose licence admits the model.
@@ -94,6 +99,12 @@ def solve(
     executor
         A `concurrent.futures` executor or a Dask client. The model is split into disjoint subtrees, which
         its workers solve with copies of the callbacks.
+    priorities
+        A vector or a mapping ``{variable: number}``, 0 where none is given; by default the model's own. The
+        search branches on a fractional integer variable of the highest priority.
+    callback
+        For a ``gurobipy.Model``: a function ``f(model, where)`` written for ``Model.optimize``. The model's
+        own limits and gap then hold too.
 
     Raises
     ------
@@ -115,12 +126,22 @@ def solve(
         "progress": progress,
     }
     users = _handlers(callbacks, handlers)
+    limits = {"time_limit": time_limit, "node_limit": node_limit, "gap": None if gap is _GAP else gap}
+    passed = [name for name, value in limits.items() if value is not None]
+    if callback is not None:
+        if executor is not None:
+            raise OptionError("callback cannot be used with executor: a gurobipy model stays in its process")
+        script, settings, left_behind = serve(
+            callback, source, model, settings, passed, left_behind, backend, solve
+        )
+        users.append(script)
     watch = Watch(source if users else None)
     if model is source and users:
         model = watch.before
     extensions = [handler for handler in users if isinstance(handler, Extension)]
     plain = [watch.around(handler) for handler in users if not isinstance(handler, Extension)]
     job = Job(model, classes.for_model, plain, extensions, _start(model, start))
+    job.priorities = _priorities(model, priorities)
     if verbose:
         job.handlers = [*job.handlers, Log()]
     names = _backends(backend, job, env)
@@ -128,41 +149,32 @@ def solve(
     if executor is not None:
         settings = dataclasses.replace(settings, env=env)
         settings, splitter = spread(job, names, settings, executor)
-    limits = {"time_limit": time_limit, "node_limit": node_limit, "gap": None if gap is _GAP else gap}
-    passed = [name for name, value in limits.items() if value is not None]
 
-    def warn(name: str) -> bool:
+    def name_unused(name: str) -> bool:
         used = settings.env if name == "gurobi" else None
         return left_behind is not None and left_behind.warn(passed, settings.params, used)
 
-    warned = warn(names[0])
+    warned = name_unused(names[0])
     with watch:
         result = driver.solve(job, names, settings, splitter)
     if not warned and result.backend != names[0]:
-        warn(result.backend)
+        name_unused(result.backend)
     if verbose:
         print(result)
     return result
 
 
 def _backends(backend: str, job: Job, env: Any) -> list[str]:
-    if backend == "auto":
-        backend = os.environ.get("MIPCALLBACKS_BACKEND", "").strip().lower() or "auto"
-        if backend not in ("auto", *backends.NAMES):
-            choices = ", ".join(backends.NAMES)
-            raise OptionError(f"MIPCALLBACKS_BACKEND must be one of auto, {choices}, not {backend!r}")
-    if backend != "auto":
-        return [backend]
     present = classes.present(job.model)
     work = set(present)
-    if len(present) > 1 or ((job.steered or job.extensions) and present - {"misdp"}):
+    if len(present) > 1 or ((job.has_callbacks or job.extensions) and present - {"misdp"}):
         work.add("mixed")
     if any(
         handler._wants("branch") or handler._wants("feasible") for handler in (*job.handlers, *job.extensions)
     ):
         work.add("branching")
     order = next((order for kind, order in classes.PREFERENCE.items() if kind in work), backends.NAMES)
-    return sorted(backends.available(order), key=lambda name: env is not None and name != "gurobi")
+    return backends.candidates(backend, env is not None, order)
 
 
 def _handlers(callbacks: Mapping[str, Any], handlers: Handler | Iterable[Handler]) -> list[Handler]:
@@ -177,6 +189,21 @@ def _handlers(callbacks: Mapping[str, Any], handlers: Handler | Iterable[Handler
         if not isinstance(handler, Handler):
             raise OptionError(f"handlers must be instances of subclasses of Handler, not {handler!r:.60}")
     return [plain, *listed] if vars(plain) else listed
+
+
+def _priorities(model: Model, given: Any) -> Floats | None:
+    given = model.priorities if given is None else given
+    if given is None:
+        return None
+    if isinstance(given, Mapping):
+        priorities = np.zeros(model.num_variables)
+        chosen = model._positions(list(given), "priorities")
+        priorities[chosen] = arrays.vector(list(given.values()), None, "priorities")
+    else:
+        priorities = arrays.vector(given, model.num_variables, "priorities")
+    if priorities.any() and not priorities[model.integer].any():
+        warn("priorities will have no effect: only continuous variables have one")
+    return priorities if priorities[model.integer].any() else None
 
 
 def _start(model: Model, start: Any) -> Any:

@@ -83,6 +83,7 @@ class _Order:
     model: Model
     handlers: list[Handler]
     start: Floats | None
+    priorities: Floats | None
     classes: Callable[[Model, Options, bool], Classes]
     extensions: Sequence[Extension]
     subtree: Subtree
@@ -121,7 +122,7 @@ def _solve_all(
     bounds, nodes = [subtree.bound for subtree in subtrees], 0
     names = names[names.index(backend) :]
     run, job = referee.run, referee.run.job
-    steering = [_without_progress(handler) for handler in job.handlers if any(map(handler._wants, EVENTS))]
+    handlers = [_without_progress(handler) for handler in job.handlers if any(map(handler._wants, EVENTS))]
 
     def calls(marker: str) -> Iterator[tuple[int, Call]]:
         for k, subtree in enumerate(subtrees):
@@ -129,8 +130,9 @@ def _solve_all(
             if subtree.bound < run.cutoff and seconds > 0:
                 order = _Order(
                     model=job.model,
-                    handlers=steering,
+                    handlers=handlers,
                     start=job.start if job.best is None else job.best,  # and so the worker's cutoff
+                    priorities=job.priorities,
                     classes=job.classes,
                     extensions=job.extensions,
                     subtree=subtree,
@@ -161,8 +163,8 @@ def _solve_all(
         for k, future in ended:
             result, cuts = future.result()
             job.pool.merge(cuts)
-            if result.x is not None:
-                _adopt(referee, result.x)
+            for solution in reversed(result.pool):
+                _adopt(referee, solution.x)
             if result.status is Status.UNBOUNDED:
                 x, ray = (None if v is None else run.from_user_units(v) for v in (result.x, result.ray))
                 return Outcome(Status.UNBOUNDED, -math.inf, x, ray, result.message)
@@ -239,6 +241,7 @@ def _solve_one(order: _Order) -> tuple[Result, Contents]:
     # An extension keeps the state of one search, so each gets its own.
     extensions = list(map(copy.copy, order.extensions))
     job = Job(order.model, order.classes, handlers, extensions, order.start, order.subtree, pool=common.pool)
+    job.priorities = order.priorities
     common.join(job, order.marker)
     if not common.home:
         common.pool.merge(order.cuts)

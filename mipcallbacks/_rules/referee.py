@@ -2,45 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-import threading
 import time
-import traceback
-from collections.abc import Callable, Iterator, Sequence, Sized
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .._data.arrays import Bools, Floats, Ints
 from .._data.rows import Rows
-from ..callbacks import Child, Handler, Node, Progress
+from ..callbacks import Child, Handler, Node
 from ..errors import CallbackError
 from ..extend._context import TOLERANCE, Stop
 from ..model import Model
 from ..result import Status
-from . import big_m, intake
+from . import big_m, intake, slack
 from .attempt import Attempt
-from .big_m_cuts import BigMCuts, Restart
-from .extensions import Extensions
+from .big_m_cuts import BigMCuts
+from .dispatch import Dispatcher
 from .intake import Branch
 from .lazy_pool import sides_of
-from .nodes import LEEWAY, ROUNDING, ExtensionNode, Owned, Point, UserNode, frozen, whole_box
+from .nodes import Owned, Point, frozen, whole_box
 from .pool import violated
-
-T = TypeVar("T")
-
-_BELOW_THE_ENGINE = tuple(f"{__name__.partition('.')[0]}.{name}." for name in ("backends", "_rules", "_tree"))
-_UNLOCKED = contextlib.nullcontext()
-
-
-def forget_solver(error: BaseException) -> None:
-    """Empty the adapters' frames of a traceback: printing what a freed solver owned crashes Python."""
-    for frame, _ in traceback.walk_tb(error.__traceback__):
-        if frame.f_globals.get("__name__", "").startswith(_BELOW_THE_ENGINE):
-            with contextlib.suppress(RuntimeError):  # it is still running
-                frame.clear()
 
 
 @dataclass(slots=True, eq=False)
@@ -61,38 +45,28 @@ def inheriting(child: Branch, kept: Sequence[Rows]) -> Branch:
     return replace(child, rows=Rows.stack([*kept] if child.rows is None else [child.rows, *kept]))
 
 
-class Referee:
+class Referee(Dispatcher):
     """Stands between one search and its handlers.
 
     Attributes
     ----------
-    users, extensions, builtin
-        The user's plain handlers, who see the user's model; their extensions; and the classes' handlers.
     stated
         How many leading variables of the plan are the same in every solve of the model.
     floor
         The least bound of the nodes that we, not the solver, took out of the search.
     failure
         Why a node was given up undecided, if one was.
-    halted
-        The solver must stop, and nothing that it does from here on may be trusted.
     on_rows
         A user's child has had rows, so a node's bounds no longer tell where its local cuts hold.
     """
 
     def __init__(self, run: Attempt) -> None:
-        self.run, self.users, self.pool = run, list(run.job.handlers), run.job.pool
-        self.extensions = Extensions(run)
+        super().__init__(run)
         self.stated = 0
         run.admits = self.admits
-        run.listeners.append(self._progress)
-        self.builtin: list[Handler] = []
         self.floor = math.inf
         self.failure = ""
-        self.halted = self.on_rows = False
-        self.seconds = 0.0
-        self._error: BaseException | None = None
-        self._lock = threading.RLock()
+        self.on_rows = False
         self._next_poll = 0.0
         self._posted: Floats | None = None
         self._posted_value = math.inf
@@ -103,97 +77,7 @@ class Referee:
         """The integer variables of the plan."""
         return self.run.plan.model.integer
 
-    @property
-    def _everyone(self) -> tuple[Handler, ...]:
-        return (*self.users, *self.extensions.handlers, *self.builtin)
-
-    def wants(self, *events: str) -> bool:
-        """Whether any handler wants one of the events."""
-        return any(handler._wants(event) for handler in self._everyone for event in events)
-
-    @property
-    def needs_branching(self) -> bool:
-        """Whether the search must be able to make children."""
-        return self.wants("branch") or self.users_want("feasible")
-
-    @property
-    def _groups(self) -> tuple[list[Handler], ...]:
-        return self.builtin, self.extensions.handlers, self.users
-
-    def users_want(self, *events: str) -> bool:
-        """Whether one of the users' handlers wants one of the events."""
-        return any(
-            handler._wants(event) for handler in (*self.users, *self.extensions.handlers) for event in events
-        )
-
-    def _asked(
-        self, event: str, node: Point, group: list[Handler], take: Callable[[Any, Node, Model, str], T | None]
-    ) -> T | None:
-        """Ask a group's handlers in turn, until `take` makes something of an answer.
-
-        It also gets the node as shown, the model that the answer refers to, and the answer's source. It
-        runs under the callback's lock, because reading a generator runs the user's code.
-        """
-        handlers = group and [handler for handler in group if handler._wants(event)]
-        if not handlers:
-            return None
-        run, trusted = self.run, group is self.builtin
-        view: Node = node
-        if group is self.users:
-            view = UserNode(node, LEEWAY if event in ("user_cuts", "branch", "heuristic") else ROUNDING)
-        elif not trusted:
-            view = ExtensionNode(node)
-        model = run.original if group is self.users else run.plan.model
-        try:
-            with _UNLOCKED if trusted else self.pool.lock:
-                for handler in handlers:
-                    if not trusted:
-                        run.remaining()
-                    taken = take(getattr(handler, event)(view), view, model, f"the {event} callback")
-                    if taken is not None:
-                        return taken
-        finally:
-            if isinstance(view, ExtensionNode):
-                view._expired = True
-        return None
-
-    def _progress(self, info: Progress) -> bool:
-        """Whether a `progress` callback asks for a stop. None starts after the time limit."""
-        answers = []
-        for handler in (*self.users, *self.extensions.handlers):
-            if handler._wants("progress"):
-                with self.pool.lock:
-                    if time.perf_counter() < self.run.deadline:
-                        answers.append(handler.progress(info))
-        return any(isinstance(answer, (int, np.bool_)) and answer for answer in answers)
-
-    # The solver's side: nothing may escape into its C code.
-
-    def guard(self, function: Callable[..., T], *arguments: Any) -> T | None:
-        """Call `function` in one thread at a time. If it raises, or has before, halt and give None."""
-        with self._lock:
-            if self.halted:
-                return None
-            started = time.perf_counter()
-            try:
-                return function(*arguments)
-            except Restart:
-                pass
-            except Stop as stop:
-                self.run.stop(stop.status)
-            except BaseException as error:
-                self._error = error
-            finally:
-                self.seconds += time.perf_counter() - started
-            self.halted = True
-            return None
-
-    def rethrow(self) -> None:
-        """Raise what `guard` caught, now that the solver has returned."""
-        error, self._error = self._error, None
-        if error is not None:
-            forget_solver(error)
-            raise error
+    # Progress.
 
     def due(self) -> bool:
         """Whether it is time to call `poll`."""
@@ -213,9 +97,18 @@ class Referee:
 
     def judge(self, node: Point) -> Verdict:
         """Accept the integer point, cut it off, or refuse it without cuts. Rounds ``node.x``."""
+        self.offers.held = True  # the point itself may be among them
+        try:
+            verdict = self._verdict(node)
+        finally:
+            self.offers.held = False
+        self.offers.settle()
+        return verdict
+
+    def _verdict(self, node: Point) -> Verdict:
         self.big_m.check(accepted=False)
         x = node.x = frozen(self.run.plan.rounded(node.x))
-        if self._posted is not None and np.abs(x - self._posted).max(initial=0) <= 1e-12:
+        if self._posted is not None and not np.count_nonzero(np.abs(x - self._posted) > 1e-12):
             return Verdict(accepted=True)
         pool = self.pool
         with pool.lock:
@@ -289,6 +182,7 @@ class Referee:
             sides = sides_of(view.lb, view.ub)
             tighter = np.flatnonzero(sides > sides_of(*map(run.in_user_units, whole_box(run.original))))
             self.pool.add_within(rows, tighter, sides[tighter])
+        self._holds_slack |= slack.is_held(run.plan, rows)
 
     def remembered(self) -> list[Rows]:
         """The users' lazy cuts so far that hold everywhere."""
@@ -305,7 +199,7 @@ class Referee:
                 raise CallbackError(f"{source} must return True or False, not {answer!r:.60}")
             return None if answer else True
 
-        return not self._asked("feasible", node, group, refusal)
+        return not group or not self._asked("feasible", node, group, refusal)
 
     def resolve(self, node: Point, verdict: Verdict, previous: Verdict | None) -> Verdict:
         """Make sure that a node whose point was not accepted gets cuts that bite, or children.
@@ -370,17 +264,19 @@ class Referee:
         return [rows for group in self._groups for rows in self._separate("user_cuts", node, group)]
 
     def _separate(self, event: str, node: Point, group: list[Handler], relative: float = 1e-9) -> list[Rows]:
+        if not group:
+            return []
         found, user = [], group is self.users
 
         def take(answer: Any, view: Node, model: Model, source: str) -> None:
             kind = "lazy" if event == "lazy" else "user"
             for rows in intake.batches(answer, model, source, kind, trusted=view is node):
-                if user and event == "lazy":
+                if user and (event == "lazy" or (not rows.local and self.users_want("lazy"))):
                     self._remember(rows, node, view)
                 rows = rows.in_units(self.run.units) if user else rows
                 mask = violated(rows, node.x, self.integer, relative)
-                if mask.any():
-                    rows = rows if mask.all() else rows.select(mask)
+                if count := np.count_nonzero(mask):
+                    rows = rows if count == len(mask) else rows.select(mask)
                     rows = self.big_m.passed(rows, lazy=event == "lazy") if user else rows
                     found.extend([rows] if len(rows) else [])
                     self.run.cuts[rows.kind] += len(rows)
@@ -401,13 +297,12 @@ class Referee:
 
         def take(answer: Any, view: Node, model: Model, source: str) -> None:
             if answer is not None:
-                own = view is node
-                # An extension need not know the variables that others have added.
-                if not own and not (isinstance(answer, Sized) and len(answer) == model.num_variables):
-                    model = self.run.original
-                self.run.offer(
-                    answer if own else self.run.from_user_units(intake.point(answer, model, source))
-                )
+                if view is not node:
+                    # An extension need not know the variables that others have added.
+                    if not (isinstance(answer, Sized) and len(answer) == model.num_variables):
+                        model = self.run.original
+                    answer = self.run.from_user_units(intake.point(answer, model, f"{source} returned"))
+                self.run.offer(answer)
 
         for group in reversed(self._groups):
             self._asked("heuristic", node, group, take)
@@ -441,7 +336,7 @@ class Referee:
             return self._children(answer, node, view, model, source)
 
         for group in reversed(self._groups):
-            if (children := self._asked("branch", node, group, take)) is not None:
+            if group and (children := self._asked("branch", node, group, take)) is not None:
                 return children
         return None
 
@@ -453,7 +348,7 @@ class Referee:
         children = intake.branches(answer, node, model, source, trusted=view is node)
         for child in children or ():
             if view is not node:
-                child.payload = Owned(child.payload, type(view))
+                child.payload = None if child.payload is None else Owned(child.payload, type(view))
                 self.on_rows |= child.rows is not None and model is self.run.original
             if child.rows is not None:
                 self.run.cuts[child.rows.kind] += len(child.rows)

@@ -51,10 +51,12 @@ class OpenNode:
         """Make `lb` and `ub` the node's own."""
         if self.branch.lb:
             self.lb = self.lb.copy()
-            self.lb[list(self.branch.lb)] = list(self.branch.lb.values())
+            for j, value in self.branch.lb.items():
+                self.lb[j] = value
         if self.branch.ub:
             self.ub = self.ub.copy()
-            self.ub[list(self.branch.ub)] = list(self.branch.ub.values())
+            for j, value in self.branch.ub.items():
+                self.ub[j] = value
 
 
 class _TreePoint(Point):
@@ -92,6 +94,7 @@ class Tree:
         self.integers = np.flatnonzero(model.integer)
         self.costs = Pseudocosts(model.num_variables, self.run.plan.tuning.priorities)
         self.open: OpenNodes[OpenNode] = OpenNodes(self.run, self._elsewhere)
+        self.cutting, self.guessing = referee.wants("user_cuts"), referee.wants("heuristic")
         self.witness: Floats | None = None
         self._push(OpenNode(-math.inf, 0, model.lb, model.ub))
         given = (
@@ -176,14 +179,15 @@ class Tree:
                     self.open.report(node.bound)
                 values.append(value)
                 point = _TreePoint(self.run, lp.x, node)
-            fractional = self._fractional(point)
+            fractional = self._fractional(point, node)
             cuts = self.relaxation.recall(point.x) if turn < 2 else []
-            if not cuts and rounds > 0 and not _stalled(values):
+            if self.cutting and not cuts and rounds > 0 and not _stalled(values):
                 rounds -= 1
                 cuts = referee.cuts(point)
             if not cuts:
                 if len(fractional):
-                    referee.heuristics(point)
+                    if self.guessing:
+                        referee.heuristics(point)
                     return self._split(node, point, fractional, bounded)
                 previous = self._enforce(point, previous)
                 if previous.children is not None:
@@ -198,9 +202,9 @@ class Tree:
                 self.relaxation.tidy()
             self.relaxation.add(cuts)
 
-    def _fractional(self, point: Point) -> Ints:
-        values = np.clip(point.x[self.integers], point.lb[self.integers], point.ub[self.integers])
-        return self.integers[np.abs(values - np.round(values)) > _INTEGRAL]
+    def _fractional(self, point: Point, node: OpenNode) -> Ints:
+        values = np.minimum(np.maximum(point.x, node.lb), node.ub)[self.integers]
+        return self.integers[np.abs(values - np.rint(values)) > _INTEGRAL]
 
     def _enforce(self, point: Point, previous: Verdict | None) -> Verdict:
         referee = self.referee
@@ -213,10 +217,22 @@ class Tree:
 
     def _split(self, node: OpenNode, point: Point, fractional: Ints, bounded: bool) -> None:
         children = self.referee.branch(point)
+        if bounded and children != [] and self.run.best is not None and not self.referee.builtin:
+            self._fix_by_reduced_costs(node, point.x)
         if children is not None:
             return self._branch(node, children, solved=bounded)
         snapshot = self.relaxation.snapshot(solved=bounded)
         return self._open(node, snapshot, self.costs.split(point.x, fractional, self.lp if bounded else None))
+
+    def _fix_by_reduced_costs(self, node: OpenNode, x: Floats) -> None:
+        """Fix the integers that cannot leave their bound without losing to the incumbent."""
+        incumbent, costs = self.run.incumbent, self.lp.reduced_costs()
+        room = incumbent - self.model.offset - self.lp.objective + 1e-6 * max(1.0, abs(incumbent))
+        fixed = (np.abs(costs) > max(room, 1e-6)) & self.model.integer & (node.lb < node.ub)
+        if np.count_nonzero(fixed):
+            level = np.where(costs > 0, node.lb, node.ub)
+            fixed &= x == level
+            node.lb, node.ub = np.where(fixed, level, node.lb), np.where(fixed, level, node.ub)
 
     def _branch(self, node: OpenNode, children: list[Branch], *, solved: bool) -> None:
         if children:

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from .._data.arrays import HUGE
 from ..model import Model
+from ..parts import Piecewise
 
 #: The legacy callbacks that can remove points, and what takes their place here.
 _DECIDING = {
@@ -49,14 +50,16 @@ def callbacks(source: Any) -> Iterator[tuple[str, str]]:
         )
 
 
-def has_priorities(cplex: Any) -> bool:
-    """Whether branching priorities are set."""
+def branching_order(source: Any) -> list[tuple[int, int, int]]:
+    """The position, priority and direction (0: none) of each variable that has been given them."""
+    if (cplex := engine(source)) is None:
+        return []
     from cplex.exceptions import CplexSolverError
 
     try:
-        return bool(cplex.order.get())
-    except CplexSolverError:  # That is how CPLEX says no.
-        return False
+        return list(cplex.order.get())
+    except CplexSolverError:  # That is how CPLEX says that there is none.
+        return []
 
 
 def counts(cplex: Any) -> dict[str, int]:
@@ -79,13 +82,15 @@ def differences(source: Any, model: Model, linear: list[Any]) -> list[str]:
     cplex = engine(source)
     if cplex is None or not cplex.variables.get_num():
         return []
+    curves = sum(isinstance(part, Piecewise) for part in model.general)
     expected = {
         "variables": model.num_variables,
         "rows": len(linear),
         "lazy constraints": source.number_of_lazy_constraints,
         "user cuts": source.number_of_user_cut_constraints,
         "quadratic rows": len(model.quadratic_rows),
-        "indicators": len(model.indicators),
+        "indicators": len(model.indicators) + len(model.general) - curves,
+        "piecewise-linear constraints": curves,
         "SOS": len(model.sos),
     }
     found = [what for what, count in counts(cplex).items() if count != expected.get(what, 0)]

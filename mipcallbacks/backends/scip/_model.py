@@ -13,7 +13,8 @@ from pyscipopt.scip import Expr, ExprCons, Term
 
 from ..._data.arrays import Floats
 from ..._data.rows import Rows
-from ..._rules.referee import Referee, forget_solver
+from ..._rules.dispatch import forget_solver
+from ..._rules.referee import Referee
 from ...errors import OptionError
 from ...extend import Capabilities, Outcome
 from ...extend._lp import LinearProgram, LpSettings
@@ -91,6 +92,8 @@ class Scip(Backend):
                 solver.optimizeNogil()
         except Exception as error:  # PySCIPOpt raises nothing narrower
             return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"SCIP failed: {error}")
+        for solution in solver.getSols()[1 : task.spare_points] if task.spare_points else ():
+            referee.run.keep(np.array([solution[variable] for variable in x]))
         return _outcome(solver, x, referee)
 
     def _configure(self, solver: pyscipopt.Model, task: Task, referee: Referee) -> None:

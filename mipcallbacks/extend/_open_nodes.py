@@ -22,6 +22,9 @@ class OpenNodes(Generic[T]):
     ----------
     elsewhere
         Gives the least bound of the regions that are neither here nor searched to their end.
+    loop
+        The function that iterates over this queue to its end. Given it, a long search is shared with the
+        solve's workers. Each calls a pickled copy of it, on nodes that were pickled too.
 
     Attributes
     ----------
@@ -29,9 +32,15 @@ class OpenNodes(Generic[T]):
         The least bound of the nodes that were pruned or dropped. Once the queue is empty, it is the bound.
     """
 
-    def __init__(self, context: Context, elsewhere: Callable[[], float] = lambda: math.inf) -> None:
+    def __init__(
+        self,
+        context: Context,
+        elsewhere: Callable[[], float] = lambda: math.inf,
+        *,
+        loop: Callable[[], object] | None = None,
+    ) -> None:
         self.floor = math.inf
-        self._context, self._elsewhere = context, elsewhere
+        self._context, self._elsewhere, self._loop = context, elsewhere, loop
         self._heap: list[tuple[float, int, T]] = []
         self._stack: list[tuple[float, int, T]] = []
         self._order = itertools.count(0, -1)

@@ -90,6 +90,9 @@ class _Search:
         self.previous: tuple[int, Verdict] | None = None
         self.rounds = (-1, 0)
         self.unsolved = -1
+        #: Lazy cuts that came up where SCIP takes no constraint, and the hashes of those that it has.
+        self.waiting: list[Rows] = []
+        self.stated: set[int] = set()
 
     @cached_property
     def active(self) -> list[Any]:
@@ -124,7 +127,9 @@ class _Search:
         # SCIP may ask although another handler has already refused the point.
         if not self.plausible(point):
             return RESULT.INFEASIBLE
-        return RESULT.FEASIBLE if self.referee.judge(point).accepted else RESULT.INFEASIBLE
+        verdict = self.referee.judge(point)
+        self.waiting += filter(self.combinatorial, verdict.cuts)
+        return RESULT.FEASIBLE if verdict.accepted else RESULT.INFEASIBLE
 
     def plausible(self, point: Point) -> bool:
         model, x = self.run.plan.model, point.x
@@ -183,9 +188,11 @@ class _Search:
                 self.bind(self.solver.getCurrentNode(), rows)
         if verdict.children is not None:
             return self.make(point, verdict.children)
-        result = RESULT.FEASIBLE if verdict.accepted else self.add(verdict.cuts, enforcing=True)
-        if not verdict.accepted:
-            self.post()
+        if verdict.accepted:
+            return RESULT.FEASIBLE
+        stated = all(map(self.combinatorial, verdict.cuts)) and self.state(verdict.cuts)
+        result = RESULT.CONSADDED if stated else self.add(verdict.cuts, enforcing=True)
+        self.post()
         return result
 
     def enforce_without_lp(self) -> Any:
@@ -197,6 +204,23 @@ class _Search:
             return RESULT.INFEASIBLE
         self.referee.give_up(finite(self.solver.getDualbound()), "SCIP failed on a node's LP")
         return RESULT.CUTOFF
+
+    def combinatorial(self, rows: Rows) -> bool:
+        """Whether these are lazy cuts on integers, which SCIP's heuristics and propagation gain from."""
+        return rows.kind == "lazy" and not rows.local and bool(self.referee.integer[rows.indices].all())
+
+    def state(self, batches: Sequence[Rows]) -> bool:
+        """Make the rows constraints of the whole problem. True if any is new."""
+        before = len(self.stated)
+        for indices, values, lb, ub in (row for rows in batches for row in rows.lists()):
+            if (key := hash(repr((indices, values, lb, ub)))) not in self.stated:
+                self.stated.add(key)
+                self.solver.addCons(self.constraint(indices, values, lb, ub))
+        return len(self.stated) > before
+
+    def constraint(self, indices: list[int], values: list[float], lb: float, ub: float) -> ExprCons:
+        body = Expr({Term(self.active[j]): value for j, value in zip(indices, values)})
+        return ExprCons(body, side(lb), side(ub))
 
     def add(self, batches: Sequence[Rows], *, enforcing: bool) -> Any:
         solver, active, infeasible = self.solver, self.active, False
@@ -233,10 +257,8 @@ class _Search:
         """Make the rows constraints of the node's subtree."""
         for indices, values, lb, ub in rows.lists():
             if lb > -math.inf or ub < math.inf:
-                body = Expr({Term(self.active[j]): value for j, value in zip(indices, values)})
-                self.solver.addConsNode(
-                    node, ExprCons(body, side(lb), side(ub)), check=False, removable=False
-                )
+                constraint = self.constraint(indices, values, lb, ub)
+                self.solver.addConsNode(node, constraint, check=False, removable=False)
 
     def post(self) -> None:
         solver = self.solver
@@ -264,14 +286,18 @@ class _Clock(pyscipopt.Eventhdlr):
 
 
 class _Post(pyscipopt.Heur):
-    """Hands over a point that came up where SCIP takes none, as while it checks another."""
+    """Hands over the points and cuts that came up where SCIP takes none, as while it checks a point."""
 
     def __init__(self, search: _Search) -> None:
         self.search = search
 
     def heurexec(self, *_: Any) -> dict[str, Any]:
-        if self.search.referee.has_new_incumbent:
-            self.search.referee.guard(self.search.post)
+        search = self.search
+        if search.waiting:
+            waiting, search.waiting = search.waiting, []
+            search.referee.guard(search.state, waiting)
+        if search.referee.has_new_incumbent:
+            search.referee.guard(search.post)
         return {"result": RESULT.DIDNOTRUN}
 
 

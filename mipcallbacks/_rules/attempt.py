@@ -52,7 +52,7 @@ class Attempt(Context):
     weight
         The plan's objective is that of `original` times this power of two, which is negative under "max".
     logarithmic
-        Instead, the plan's objective is the logarithm of the user's.
+        Instead, the plan's objective is the logarithm of the user's, times `weight`, which is then 1 or -1.
     tight
         The solver's tolerances are as small as it allows.
     pruned_from
@@ -192,7 +192,7 @@ class Attempt(Context):
         if not math.isfinite(incumbent - bound):
             return math.inf
         if self.logarithmic:
-            return abs(math.expm1(bound - incumbent))
+            return abs(math.expm1(min(self.weight * (bound - incumbent), 709)))
         return abs(incumbent - bound) / max(abs(incumbent), 0.01)
 
     # Between the plan's terms and the user's.
@@ -200,13 +200,13 @@ class Attempt(Context):
     def to_user(self, value: float) -> float:
         """A value of the plan's objective in the user's."""
         if self.logarithmic:
-            return math.exp(value) if value < 709 else math.inf
+            return math.exp(self.weight * value) if self.weight * value < 709 else math.inf
         return value / self.weight
 
     def from_user(self, value: float) -> float:
         """The inverse of `to_user`."""
         if self.logarithmic:
-            return math.log(value) if value > 0 else -math.inf
+            return self.weight * (math.log(value) if value > 0 else -math.inf)
         return self.weight * value
 
     def in_user_units(self, x: Floats) -> Floats:

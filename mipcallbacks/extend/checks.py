@@ -7,9 +7,10 @@ import numbers
 import numpy as np
 
 from .._data.arrays import floats, limits, matrix, scalar, vector, widen
+from .._process.warning import warn
 from ..errors import ModelError, OptionError
 
-__all__ = ["floats", "limits", "matrix", "require_integers", "scalar", "seeded", "vector", "widen"]
+__all__ = ["floats", "limits", "matrix", "require_integers", "scalar", "seeded", "vector", "warn", "widen"]
 
 
 class _SizeError(OptionError, ModelError):

@@ -52,6 +52,8 @@ def regret(model: Model, follower: Follower, x: Floats) -> float:
         # That heuristic takes most of a small problem's time. SciPy passes the option on, with a warning.
         warnings.filterwarnings("ignore", "Unrecognized options")
         options = {"mip_rel_gap": 0, "mip_heuristic_run_feasibility_jump": False}
+        # With continuous variables, HiGHS prints a line where it must repair a point after presolve.
+        options["presolve"] = bool(integer.all())
         best = milp(gradient, constraints=limits, bounds=box, integrality=integer, options=options)
     if best.status != 0:
         return math.inf

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections import deque
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,6 +16,7 @@ from ._subproblem import Subproblem, Unbounded
 
 #: The most numbers in the cache of answers.
 _REMEMBERED = 20_000_000
+_RECENT = 300
 #: A heuristic that finds nothing waits this many times as long before its next try.
 _PATIENCE = 1.5
 #: The calls between its first tries where each try is a MILP.
@@ -46,6 +48,10 @@ class Answers:
         self._ties_matter = follower.coupled or not follower.opposition(context.plan.model)
         self._known: dict[bytes, Floats | None] = {}
         self._offered: set[bytes] = set()
+        #: The latest answers that differ, and how many there have been.
+        self.recent: deque[Floats] = deque(maxlen=_RECENT)
+        self.count = 0
+        self._distinct: set[int] = set()
 
     def _key(self, x: Floats) -> bytes:
         return (x[self.deciding] + 0.0).tobytes()
@@ -58,7 +64,11 @@ class Answers:
                 self._known.clear()
                 self._offered.clear()
             self.context.counts["follower solves"] += 1
-            self._known[key] = self._solve(x[: len(self._c)])
+            self._known[key] = y = self._solve(x[: len(self._c)])
+            if y is not None and (mark := hash(y.tobytes())) not in self._distinct:
+                self._distinct.add(mark)
+                self.recent.append(y)
+                self.count += 1
         return self._known[key]
 
     def _solve(self, x: Floats) -> Floats | None:

@@ -75,10 +75,14 @@ class AnswerBranching(Extension):
         answer, costs, y = self.answers.to(x), self.follower.costs(x), x[self.follower.own]
         return answer is not None and bool(costs @ (y - answer) <= self.follower.tolerance(costs, y))
 
-    def _needed(self, answer: Floats, x: Floats) -> Floats:
-        """The answer to `x` is feasible wherever the leader's part of each row reaches this."""
+    def needed(self, answer: Floats) -> Floats:
+        """The answer is feasible wherever the leader's part of each row reaches this."""
         needed = self.rows.lb - self.B.activity(answer)
-        return np.minimum(np.where(self.stepped, np.ceil(needed - 1e-7), needed), self.rows.activity(x))
+        return np.where(self.stepped, np.ceil(needed - 1e-7), needed)
+
+    def _needed(self, answer: Floats, x: Floats) -> Floats:
+        """The same for the answer to `x`, which rounding must not make infeasible there."""
+        return np.minimum(self.needed(answer), self.rows.activity(x))
 
     def _least(self, lb: Floats, ub: Floats) -> Floats:
         """The least that the leader's part of each row can be in a box."""

@@ -15,6 +15,7 @@ from ._branching import AnswerBranching
 from ._conditions import BilevelResult, Conditions, is_discrete, state_conditions
 from ._follower import LinearFollower, components
 from ._interdiction import Game, InterdictionCuts
+from ._intersection import IntersectionCuts
 
 #: Up to so many multipliers, branching on the pairs ends before a solver's cuts on binaries begin to pay.
 _FEW_PAIRS = 120
@@ -190,7 +191,10 @@ def _by_branching(context: Context, answers: Answers) -> None:
             "of a follower with integer variables, so the optimum may not be attained; make it integer"
         )
     _restrict(context, follower)
-    plan.handlers.append(AnswerBranching(context, answers, _add_products(context, follower)))
+    branching = AnswerBranching(context, answers, _add_products(context, follower))
+    plan.handlers.append(branching)
+    if IntersectionCuts.suit(branching):
+        plan.handlers.append(IntersectionCuts(branching))
     plan.tuning.heuristics, plan.tuning.cuts = False, "off"
 
 

@@ -1,12 +1,14 @@
-"""Intersection cuts for ``z = x y``, after Fischetti and Monaci.
+"""Intersection cuts, for any disjunction of rows and for ``z = x y``.
 
-Splitting the box at the vertex (x*, y*, z*) gives each part a McCormick row ``g_t'x >= h_t`` that the vertex
-violates, and every feasible point satisfies one of them. The set S1 splits x or y in two; S2 splits both.
-Written in the slacks s >= 0 of the rows that meet at the vertex, row t reads ``sum_r w_tr s_r >= 1``, so::
+Every feasible point satisfies one of the rows ``g_t'x >= h_t``, and a vertex violates them all. Written in
+the slacks s >= 0 of the rows that meet at the vertex, row t reads ``sum_r w_tr s_r >= 1``, so::
 
     sum_r (max_t w_tr) s_r >= 1
 
 holds at every feasible point of the box, and fails at the vertex, where s = 0.
+
+For a product, Fischetti and Monaci split the box at the vertex, which gives each part a McCormick row that
+the vertex violates. The set S1 splits x or y in two; S2 splits both.
 
 The tableau only suggests the weights. What they leave over of ``g_t`` is computed from the original rows
 and charged to the right-hand side by the bounds, so an inaccurate tableau weakens a cut but cannot make it
@@ -20,10 +22,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ..extend import Bools, Floats, Ints, Rows
+from ..extend import Bools, Floats, Ints, Rows, Tableau
 from .mccormick import FAR
 
-__all__ = ["Corner", "separate"]
+__all__ = ["Corner", "for_disjunction", "separate"]
 
 #: A cut is unreliable if its coefficients span more than this, or its violation is a smaller part of them.
 _SPAN, _DEPTH = 1e7, 1e-6
@@ -48,6 +50,19 @@ class Corner:
     fixed: Bools
     free: Bools
 
+    @classmethod
+    def of(cls, tableau: Tableau, columns: Ints) -> Corner:
+        """The corner of ``lp.tableau(columns)``."""
+        return cls(tableau.slacks, tableau.shifts, columns, tableau.rates, tableau.fixed, tableau.free)
+
+
+def for_disjunction(g: Floats, h: Floats, x: Floats, lb: Floats, ub: Floats, corner: Corner) -> Rows:
+    """The local cut for "``g[t] @ x[corner.columns] >= h[t]`` for some t", unless it is unreliable."""
+    found = _cut(corner.columns, g, h, x, lb, ub, corner, corner.slacks.toarray().T)
+    if found is None:
+        return Rows.empty()
+    return Rows.of(found[1][None], lb=found[2], local=True, kind="intersection")
+
 
 def separate(
     products: Ints, x: Floats, lb: Floats, ub: Floats, corner: Corner, tolerance: float = 1e-6
@@ -65,7 +80,8 @@ def separate(
         if abs(error) <= tolerance:
             continue
         for sets in _disjunctions(x[i], x[j], (lb[i], ub[i]), (lb[j], ub[j]), error < 0, i == j):
-            found = [_cut(triple, corners, error < 0, x, lb, ub, corner, transposed) for corners in sets]
+            near = [corners for corners in map(np.array, sets) if np.abs(corners).max() < FAR]
+            found = [_cut(triple, *_planes(at, error < 0), x, lb, ub, corner, transposed) for at in near]
             reliable = [cut for cut in found if cut is not None]
             if reliable:
                 _, values, limit = max(reliable, key=lambda cut: cut[0])
@@ -92,29 +108,29 @@ def _disjunctions(
     return [[on_x, on_y], [[(p, q), one, other] for one in first for other in second]]
 
 
+def _planes(corners: Floats, below: bool) -> tuple[Floats, Floats]:
+    """The McCormick rows of these corners, on (z, x, y)."""
+    (a, b), sign = corners.T, 1.0 if below else -1.0
+    return sign * np.column_stack([np.ones(len(a)), -b, -a]), -sign * a * b
+
+
 def _cut(
-    triple: Ints,
-    corners: list[tuple[float, float]],
-    below: bool,
+    columns: Ints,
+    g: Floats,
+    h: Floats,
     x: Floats,
     lb: Floats,
     ub: Floats,
     corner: Corner,
-    transposed: sp.csr_array,
+    transposed: sp.csr_array | Floats,
 ) -> tuple[float, Floats, float] | None:
     """The depth, coefficients and lower limit of the cut for one disjunction, unless it is unreliable."""
-    a, b = np.array(corners).T
-    if max(np.abs(a).max(), np.abs(b).max()) >= FAR:
-        return None
-    sign = 1.0 if below else -1.0
-    g, h = sign * np.column_stack([np.ones(len(a)), -b, -a]), -sign * a * b
-    weights = g @ corner.rates[np.searchsorted(corner.columns, triple)]
+    weights = g @ corner.rates[np.searchsorted(corner.columns, columns)]
     weights[np.abs(weights) < 1e-12 * np.abs(weights).max(initial=0)] = 0.0
     weights[:, corner.free] = 0.0
     # g'x = weights @ (s + shifts) + residual'x, exactly.
     residual = -(transposed @ weights.T).T
-    for place, column in enumerate(triple):
-        residual[:, column] += g[:, place]
+    np.add.at(residual.T, columns, g.T)
     noise = 1e-13 * (abs(transposed) @ np.abs(weights.T)).T
     residual[(np.abs(residual) <= noise) & np.isinf(ub - lb)] = 0.0
     right = h - weights @ corner.shifts - _greatest(residual, lb, ub)

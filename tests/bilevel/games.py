@@ -61,6 +61,26 @@ def dense(seed, *, mixed=False, real=False, priced=False):
     return model
 
 
+def shared_resources(seed):
+    """Both players draw on the same five resources, with integers up to 15."""
+    rng = np.random.default_rng(seed)
+    A = rng.integers(0, 50, (5, 5))
+    model = mc.Model(rng.integers(-50, 20, 5), A, row_ub=rng.integers(300, 600, 5), ub=15, integer=True)
+    model.set_follower([2, 3, 4], range(5), rng.integers(-50, 50, 3))
+    return model
+
+
+def mixed_resources(seed, n=60, k=24):
+    """The larger kind, after Xu and Wang: half of the follower's variables are continuous."""
+    rng = np.random.default_rng(seed)
+    A, c = rng.integers(0, 11, (2 * k, 2 * n)), rng.integers(-50, 51, 2 * n)
+    limits = np.r_[rng.integers(30, 131, k), rng.integers(10, 111, k)]
+    integer = np.r_[np.ones(n, bool), rng.random(n) < 0.5]
+    model = mc.Model(c, A, row_ub=limits, ub=np.repeat([10, 1500], n), integer=integer)
+    model.set_follower(range(n, 2 * n), range(k, 2 * k), rng.integers(-50, 51, n))
+    return model
+
+
 def _switched(rng, c, B, low, high, ub, integer, cost, zero_sum):
     """The leader switches off some of five variables, in rows of any scale and either polarity."""
     (m, n), k = B.shape, 5

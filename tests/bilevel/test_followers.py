@@ -1,6 +1,8 @@
 """Integer, mixed and sparse linear followers, against enumeration."""
 
+import ctypes
 import functools
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -15,6 +17,7 @@ FAMILIES = {
     "mixed": functools.partial(games.dense, mixed=True),
     "real rows": functools.partial(games.dense, real=True),
     "priced": functools.partial(games.dense, priced=True),
+    "resources": games.shared_resources,
     "packing": games.packing,
     "packing, other aims": functools.partial(games.packing, zero_sum=False),
     "fractional packing": functools.partial(games.packing, integer=False),
@@ -47,6 +50,16 @@ def test_against_enumeration(backend, family):
         assert agrees(mc.solve(model, backend, threads=1, time_limit=30), optimum), seed
 
 
+def test_intersection_cuts_keep_the_optimum(backend):
+    cuts = 0
+    for seed in range(20):
+        model, optimum = solved("resources", seed)
+        result = mc.solve(model, backend, threads=1)
+        assert agrees(result, optimum), seed
+        cuts += result.statistics.cuts.get("intersection", 0)
+    assert cuts
+
+
 @pytest.mark.parametrize("family", ["integer", "packing", "closures", "closures, other aims", "delays"])
 def test_with_a_lazy_row_and_with_workers(family):
     model, optimum = solved(family, 1)
@@ -63,6 +76,13 @@ def moore_and_bard(integer=True):
     model = mc.Model([-1, -10], A, row_ub=[30, 10, 15, -15], integer=integer, names=["x", "y"])
     model.set_follower(["y"], range(4), [1])
     return model
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="flushes the C library's output")
+def test_the_check_of_a_mixed_follower_is_silent(capfd):
+    assert mc.solve(games.mixed_resources(2), threads=1).status == "optimal"
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr() == ("", "")
 
 
 def test_the_result_of_an_integer_follower(solve):

@@ -1,12 +1,10 @@
 import functools
-import importlib.util
 import signal
 
 import pytest
 
 import mipcallbacks as mc
-
-PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
+from mipcallbacks import backends
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -15,11 +13,11 @@ def _ctrl_c_works():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-@pytest.fixture(params=PACKAGES)
+@pytest.fixture(params=backends.NAMES)
 def backend(request):
     """Each backend's name in turn; a missing solver shows as a skip."""
-    if importlib.util.find_spec(PACKAGES[request.param]) is None:
-        pytest.skip(f"{PACKAGES[request.param]} is not installed")
+    if not backends.installed(request.param):
+        pytest.skip(f"{request.param} is not installed")
     return request.param
 
 

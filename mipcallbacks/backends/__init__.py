@@ -8,19 +8,20 @@ import os
 from collections.abc import Sequence
 
 from ..errors import BackendError, OptionError
+from . import cplex, gurobi, scip, xpress
 from ._base import Backend
 
 __all__: list[str] = []
 
-#: Each backend's Python package. Its adapter is in the folder of its own name.
-_PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
-NAMES = tuple(_PACKAGES)
+#: Each folder names its vendor's `PACKAGE`, and loads its `adapter` on demand.
+_FOLDERS = {"gurobi": gurobi, "cplex": cplex, "scip": scip, "xpress": xpress}
+NAMES = tuple(_FOLDERS)
 
 
 def installed(name: str) -> bool:
     """Whether the backend's package can be found."""
     try:
-        return importlib.util.find_spec(_PACKAGES[name]) is not None
+        return importlib.util.find_spec(_FOLDERS[name].PACKAGE) is not None
     except (ImportError, ValueError):
         return False
 
@@ -39,15 +40,15 @@ def candidates(backend: str, has_env: bool, order: Sequence[str] = NAMES) -> lis
 
 
 def available(order: Sequence[str] = NAMES) -> list[str]:
-    """Those of these backends that are installed."""
-    return [name for name in order if installed(name)] or ["scip"]
+    """The installed backends: those in `order`, and then the others."""
+    return [name for name in dict.fromkeys((*order, *NAMES)) if installed(name)] or ["scip"]
 
 
 def load(name: str) -> type[Backend]:
     """The adapter of a backend, or an error that says how to get it."""
-    if not isinstance(name, str) or name not in _PACKAGES:
+    if not isinstance(name, str) or name not in _FOLDERS:
         raise OptionError(f"backend must be one of auto, {', '.join(NAMES)}, not {name!r}")
-    package = _PACKAGES[name]
+    package = _FOLDERS[name].PACKAGE
     try:
         importlib.import_module(package)
     except ImportError as error:
@@ -57,14 +58,5 @@ def load(name: str) -> type[Backend]:
             f"backend '{name}' needs the package {package}{extra}: run `pip install {package}`. "
             f"Installed backends: {others}. The import said: {error}"
         ) from None
-    if name == "gurobi":
-        from .gurobi import Gurobi
-
-        return Gurobi
-    if name == "cplex":
-        from .cplex import Cplex
-
-        return Cplex
-    from .scip import Scip
-
-    return Scip
+    adapter: type[Backend] = _FOLDERS[name].adapter()
+    return adapter

@@ -27,7 +27,9 @@ def small(sense):
 @pytest.mark.parametrize("sense", ["min", "max"])
 def test_a_cutoff_is_no_proof(backend, tree, sense):
     side = "upper" if sense == "min" else "lower"
-    name = {"gurobi": "Cutoff", "cplex": f"mip.tolerances.{side}cutoff"}.get(backend)
+    name = {"gurobi": "Cutoff", "cplex": f"mip.tolerances.{side}cutoff", "xpress": "mipabscutoff"}.get(
+        backend
+    )
     if name is None:
         pytest.skip("SCIP has no such parameter")
     model, unit = small(sense)
@@ -44,7 +46,11 @@ def test_a_cutoff_is_no_proof(backend, tree, sense):
 def test_a_target_for_the_objective(backend, tree, sense, weight, offset):
     model, value, profit = knapsack(sense, weight, offset)
     side = "lower" if sense == "min" else "upper"
-    name = {"gurobi": "BestObjStop", "cplex": f"mip.limits.{side}objstop", "scip": "limits/primal"}[backend]
+    name = {"gurobi": "BestObjStop", "cplex": f"mip.limits.{side}objstop", "scip": "limits/primal"}.get(
+        backend
+    )
+    if name is None:
+        pytest.skip("Xpress has no such parameter")
     result = mc.solve(model, backend, tree=tree, threads=1, params={name: value(2000)})
     assert result.status == "interrupted" and "objective" in result.message
     assert 2000 - 1e-6 <= profit(result.objective) <= BEST + 1e-6 <= profit(result.bound) + 2e-6
@@ -53,13 +59,18 @@ def test_a_target_for_the_objective(backend, tree, sense, weight, offset):
 def test_a_target_for_the_bound(backend):
     name = {"gurobi": "BestBdStop", "scip": "limits/dual"}.get(backend)
     if name is None:
-        pytest.skip("CPLEX has no such parameter")
+        pytest.skip(f"{backend} has no such parameter")
     result = mc.solve(knapsack()[0], backend, threads=1, params={name: 2200})
     assert result.status == "interrupted" and BEST <= result.bound <= 2200
 
 
 def test_an_absolute_gap_is_in_the_users_units(backend, tree):
-    name = {"gurobi": "MIPGapAbs", "cplex": "mip.tolerances.absmipgap", "scip": "limits/absgap"}[backend]
+    name = {
+        "gurobi": "MIPGapAbs",
+        "cplex": "mip.tolerances.absmipgap",
+        "scip": "limits/absgap",
+        "xpress": "mipabsstop",
+    }[backend]
     result = mc.solve(knapsack(weight=1e-6)[0], backend, tree=tree, threads=1, params={name: 150e-6})
     assert (result.status, result.message) == ("optimal", "within the gap that params set")
     assert 1e-6 < result.bound - result.objective <= 150e-6
@@ -70,6 +81,7 @@ def test_our_own_tree_obeys_refuses_or_warns(backend):
         "gurobi": ("TimeLimit", "SolutionLimit", "WorkLimit", "MIPFocus"),
         "cplex": ("timelimit", "mip.limits.solutions", "dettimelimit", "emphasis.mip"),
         "scip": ("limits/time", "limits/solutions", "limits/stallnodes", "separating/maxrounds"),
+        "xpress": ("timelimit", "maxmipsol", "worklimit", "heuremphasis"),
     }[backend]
     model = knapsack()[0]
     assert mc.solve(model, backend, tree="outer", params={time: 0.05}).status == "time_limit"
@@ -106,6 +118,11 @@ def test_the_log_file_gets_the_log_and_the_terminal_nothing(tmp_path, capfd, tre
 
 
 def test_numbers_of_any_type_and_size(backend):
-    name = {"gurobi": "Heuristics", "cplex": "mip.limits.treememory", "scip": "limits/memory"}[backend]
+    name = {
+        "gurobi": "Heuristics",
+        "cplex": "mip.limits.treememory",
+        "scip": "limits/memory",
+        "xpress": "treememorylimit",
+    }[backend]
     params = {name: np.int64(1 if backend == "gurobi" else 9000)}
     assert mc.solve(small("min")[0], backend, node_limit=10**19, params=params).status == "optimal"

@@ -48,8 +48,8 @@ def test_the_empty_model(solve):
 
 
 def test_params_reach_the_solver(backend):
-    limit = {"gurobi": "NodeLimit", "cplex": "mip.limits.nodes", "scip": "limits/nodes"}[backend]
-    assert mc.solve(knapsack(60, 10), backend, threads=1, params={limit: 1}).status == "node_limit"
+    limit = {"gurobi": "NodeLimit", "cplex": "mip.limits.nodes", "scip": "limits/nodes", "xpress": "MAXNODE"}
+    assert mc.solve(knapsack(60, 10), backend, threads=1, params={limit[backend]: 1}).status == "node_limit"
     with pytest.raises(mc.OptionError, match="no parameter 'nonsense'"):
         mc.solve(knapsack(), backend, params={"nonsense": 1})
 

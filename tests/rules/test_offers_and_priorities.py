@@ -86,6 +86,7 @@ def test_a_lazy_row_from_a_fractional_point_need_be_given_only_once(solve, seed)
 PLAIN = {
     "gurobi": {"Presolve": 0, "Cuts": 0, "Heuristics": 0, "VarBranch": 2},
     "cplex": {"preprocessing.presolve": 0, "mip.limits.cutpasses": -1, "mip.strategy.probe": -1},
+    "xpress": {"presolve": 0, "cutstrategy": 0, "branchdisj": 0, "branchstructural": 0},
     "scip": {"presolving/maxrounds": 0, "separating/maxroundsroot": 0, "separating/maxrounds": 0},
 }
 

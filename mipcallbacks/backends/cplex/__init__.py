@@ -1,5 +1,14 @@
 """The adapter for CPLEX."""
 
-from ._model import Cplex as Cplex
+from .._base import Backend
 
 __all__: list[str] = []
+
+PACKAGE = "cplex"
+
+
+def adapter() -> type[Backend]:
+    """Its class, whose import loads the vendor's package."""
+    from ._model import Cplex
+
+    return Cplex

@@ -1,0 +1,218 @@
+"""Translates Xpress's callbacks to and from the referee.
+
+At a node, `optnode` sees each LP optimum. An integer one then goes to `preintsol`, where rejecting it would
+drop the node, so it gets cuts or children instead. Any other goes to `chgbranchobject`, which makes the
+children that either has planned.
+
+Cuts hold for the node's subtree only. Global ones also go to Xpress's pool, at the next round of cuts.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xpress as xp
+
+from ..._data.arrays import HUGE, Floats
+from ..._data.rows import Rows
+from ..._process import interrupts
+from ..._rules.intake import Branch
+from ..._rules.nodes import Point
+from ..._rules.referee import Referee, Verdict, inheriting
+from ...errors import BackendError
+from ._presolved import Bounds, packed
+
+_FROM_NODE = 0
+#: Rounds of optional cuts at the root and below it.
+_ROOT_ROUNDS, _NODE_ROUNDS = 100, 5
+
+
+def finite(value: float) -> float:
+    """Xpress's large numbers as infinities."""
+    return value if abs(value) < HUGE else math.copysign(math.inf, value)
+
+
+class _Visit:
+    """What we know of the node that one of Xpress's threads is working on."""
+
+    def __init__(self, payload: Any) -> None:
+        self.payload, self.rounds = payload, 0
+        self.previous: Verdict | None = None
+        self.kept: list[Rows] = []
+        self.children: Sequence[Branch] | None = None
+
+
+class _XpressPoint(Point):
+    in_tree = True
+
+    def __init__(self, callback: Callback, node: xp.problem, visit: _Visit) -> None:
+        super().__init__(callback.run, np.array(node.getCallbackSolution()))
+        self.node, self.payload, self.kept, self._source = node, visit.payload, [], callback.bounds
+
+    def _bounds(self) -> tuple[Floats, Floats]:
+        return self._source.at(self.node, self.raw)
+
+    @property
+    def depth(self) -> int:
+        return max(int(self.node.attributes.nodedepth) - 1, 0)
+
+
+class Callback:
+    """Registers the callbacks that the referee's handlers need."""
+
+    def __init__(self, solver: xp.problem, referee: Referee) -> None:
+        self.referee, self.run, self.columns = referee, referee.run, solver.attributes.cols
+        self.bounds = Bounds(self.run.plan.model.lb, self.run.plan.model.ub)
+        self.at_nodes, self.branches = referee.wants("user_cuts", "heuristic"), referee.wants("branch")
+        self.payloads: dict[int, Any] = {}
+        self.visits: dict[int, _Visit] = {}
+        self.waiting: list[Rows] = []
+        self.first = True
+        solver.addCheckTimeCallback(self._check_time)
+        solver.addOptnodeCallback(self._optnode)
+        if referee.wants("lazy", "feasible"):
+            solver.addPreIntsolCallback(self._preintsol)
+        if referee.wants("lazy", "user_cuts"):
+            solver.addCutRoundCallback(self._cutround)
+        if referee.wants("branch", "feasible"):
+            solver.addChangeBranchObjectCallback(self._chgbranchobject)
+            solver.addNewnodeCallback(self._newnode)
+
+    def _guarded(self, function: Callable[..., Any], node: xp.problem, *arguments: Any) -> Any:
+        referee = self.referee
+        if referee.due():
+            referee.guard(self._poll, node)
+        answer = referee.guard(function, node, *arguments)
+        if referee.halted:
+            node.interrupt()
+        return answer
+
+    def _check_time(self, node: xp.problem, _: Any) -> None:
+        if (
+            self.first and threading.current_thread() is threading.main_thread()
+        ):  # until then, Ctrl-C would kill the process
+            self.first = False
+            interrupts.reclaim()
+        if self.run.stopped is not None:
+            self.referee.guard(self.run.remaining)
+        if self.referee.halted:
+            node.interrupt()
+
+    def _poll(self, node: xp.problem) -> None:
+        attributes = node.attributes
+        best = finite(attributes.mipbestobjval)
+        self.referee.poll(attributes.nodes, min(finite(attributes.bestbound), best), best)
+
+    def _visit(self, node: xp.problem) -> _Visit:
+        number = node.attributes.currentnode
+        if number not in self.visits:
+            if len(self.visits) > 2000:
+                self.visits = dict(list(self.visits.items())[-1000:])
+            self.visits[number] = _Visit(self.payloads.pop(number, None))
+        return self.visits[number]
+
+    def _optnode(self, node: xp.problem, _: Any) -> bool:
+        """Returns whether to drop the node."""
+        if self.at_nodes or self.branches or self.referee.has_new_incumbent or self.referee.due():
+            return bool(self._guarded(self._relaxation, node))
+        return False
+
+    def _relaxation(self, node: xp.problem) -> bool:
+        referee, dropped = self.referee, False
+        if self.at_nodes or self.branches:
+            visit = self._visit(node)
+            point = _XpressPoint(self, node, visit)
+            cuts = []
+            if self.at_nodes and visit.rounds < (_NODE_ROUNDS if point.depth else _ROOT_ROUNDS):
+                visit.rounds += 1
+                cuts = referee.cuts(point)
+                referee.heuristics(point)
+            if not self._add(node, cuts) and self.branches and node.attributes.mipinfeas:
+                visit.children = referee.branch(point)
+                dropped = visit.children is not None and not visit.children
+        self._post(node)
+        return dropped
+
+    def _preintsol(self, node: xp.problem, _: Any, source: int, __: float) -> tuple[bool, None]:
+        """Returns whether to reject the point, and with it its node."""
+        return not self._guarded(self._candidate if source == _FROM_NODE else self._found, node), None
+
+    def _found(self, node: xp.problem) -> bool:
+        verdict = self.referee.judge(Point(self.run, np.array(node.getCallbackSolution())))
+        self.waiting += verdict.cuts
+        return verdict.accepted
+
+    def _candidate(self, node: xp.problem) -> bool:
+        referee, visit = self.referee, self._visit(node)
+        point = _XpressPoint(self, node, visit)
+        verdict = referee.judge(point)
+        if verdict.accepted:
+            return True
+        if not verdict.cuts:
+            referee.heuristics(point)
+        verdict = visit.previous = referee.resolve(point, verdict, visit.previous)
+        visit.kept += point.kept
+        self._post(node)
+        if verdict.children is None:
+            if not self._add(node, [*verdict.cuts, *point.kept]):
+                raise BackendError("Xpress cannot state a lazy cut in its presolved problem")
+        elif verdict.children:
+            visit.children = verdict.children
+            self._branching(node, verdict.children, visit).store()
+        return verdict.children is None or bool(verdict.children)
+
+    def _add(self, node: xp.problem, cuts: Sequence[Rows]) -> bool:
+        """Add the cuts to the node. True if there are any."""
+        if not cuts:
+            return False
+        self.waiting += [rows for rows in cuts if not rows.local]
+        rows = packed(cuts, node)
+        if rows[0]:
+            node.addCuts([1] * len(rows[0]), *rows)
+        return bool(rows[0])
+
+    def _cutround(self, node: xp.problem, *_: Any) -> int:
+        if self.waiting or self.referee.due():
+            self._guarded(self._pool, node)
+        return -1  # go on as Xpress would
+
+    def _pool(self, node: xp.problem) -> None:
+        rows, self.waiting = packed(self.waiting), []
+        if rows[0]:
+            node.addManagedCuts(1, *rows)
+
+    def _chgbranchobject(self, node: xp.problem, _: Any, chosen: Any) -> Any:
+        visit = self.visits.get(node.attributes.currentnode)
+        if chosen is None or visit is None or not visit.children:
+            return chosen
+        return self._guarded(self._branching, node, visit.children, visit) or chosen
+
+    def _branching(self, node: xp.problem, children: Sequence[Branch], visit: _Visit) -> Any:
+        branching = xp.branchobj(node, isoriginal=True)
+        branching.addBranches(len(children))
+        branching.setPriority(1)
+        for k, child in enumerate(inheriting(child, visit.kept) for child in children):
+            if child.lb or child.ub:
+                types = "L" * len(child.lb) + "U" * len(child.ub)
+                branching.addBounds(
+                    k, types, [*child.lb, *child.ub], [*child.lb.values(), *child.ub.values()]
+                )
+            if child.rows is not None:
+                types, limits, starts, columns, coefficients = packed([child.rows])
+                branching.addRows(k, types, limits, starts[:-1], columns, coefficients)
+        return branching
+
+    def _newnode(self, _: xp.problem, __: Any, parent: int, number: int, k: int) -> None:
+        visit = self.visits.get(parent)
+        if visit is not None and visit.children and visit.children[k].payload is not None:
+            self.payloads[number] = visit.children[k].payload
+
+    def _post(self, node: xp.problem) -> None:
+        if self.referee.has_new_incumbent:
+            x = self.referee.new_incumbent(finite(node.attributes.mipbestobjval))
+            if x is not None:
+                node.addMipSol(x, None if len(x) == self.columns else np.arange(len(x)))

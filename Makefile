@@ -22,7 +22,7 @@ lint: $(VENV)/.dev
 
 quick: $(VENV)/.all
 	$(BIN)/mipcallbacks bench $(wildcard $(INSTANCES)/*/expected.csv) --tier quick --strict --jobs 2 \
-		--run gurobi/callbacks cplex/callbacks scip/callbacks
+		--run gurobi/callbacks cplex/callbacks scip/callbacks xpress/callbacks
 
 wheel: $(VENV)/.dev
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .

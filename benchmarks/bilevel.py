@@ -93,7 +93,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path)
     parser.add_argument(
-        "--backends", nargs="*", default=["auto", "gurobi", "cplex", "scip"], help="for integer followers"
+        "--backends",
+        nargs="*",
+        default=["auto", "gurobi", "cplex", "scip", "xpress"],
+        help="for integer followers",
     )
     parser.add_argument("--seeds", nargs="*", type=int, default=[1, 2, 3], help="for linear followers")
     parser.add_argument("--time-limit", type=float, default=120, help="for linear followers")

@@ -4,6 +4,7 @@ Only the threads, the seed and the log are set, and what the vendor requires for
 a point and returns rows ``(indices, values, most)``. Each program returns its objective and its nodes.
 """
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -153,3 +154,28 @@ def scip(model: mc.Model, separate: Separator, seed: int) -> tuple[float, int]:
     found = solver.getObjVal(), solver.getNTotalNodes()
     solver.free()
     return found
+
+
+def xpress(model: mc.Model, separate: Separator, seed: int) -> tuple[float, int]:
+    import xpress as xp
+
+    def preintsol(node: xp.problem, _: None, source: int, __: float) -> tuple[bool, None]:
+        rows = separate(np.array(node.getCallbackSolution()))
+        if source:  # only a node's own point can be cut off
+            return bool(rows), None
+        for indices, values, most in rows:
+            indices, values, most, _ = node.presolveRow("L", indices, values, most)
+            node.addCuts([1], "L", [most], [0, len(indices)], indices, values)
+        return False, None
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xp.LicenseWarning)
+        solver = xp.problem()
+    with solver:
+        solver.setControl({"outputlog": 0, "threads": 1, "randomseed": seed, "mipdualreductions": 0})
+        solver.addCols(model.c, None, None, None, model.lb, np.minimum(model.ub, 1e20))
+        solver.chgColType(range(model.num_variables), _types(model))
+        solver.addRows(*_sides(model, "LGE"), None, model.A.indptr, model.A.indices, model.A.data)
+        solver.addPreIntsolCallback(preintsol)
+        solver.mipOptimize()
+        return solver.attributes.mipobjval, solver.attributes.nodes

@@ -44,7 +44,7 @@ def with_lazy(model: mc.Model, separate: by_hand.Separator, backend: str, seed: 
 
 
 def subtours(backend: str, seed: int) -> Sides:
-    tsp = Tsp(random_cities(60 if backend == "gurobi" else 45, seed))
+    tsp = Tsp(random_cities(60 if backend in ("gurobi", "xpress") else 45, seed))
 
     def separate(x: np.ndarray) -> list[by_hand.Row]:
         return [(edges, np.ones(len(edges)), most) for edges, most in tsp.subtours(x)]
@@ -147,7 +147,7 @@ def branching(backend: str, seed: int) -> Sides:
 
 #: Each program, its title, and the ratio that each backend should stay within.
 PROGRAMS = {
-    "subtours": (subtours, "Subtours", {"gurobi": 1.15, "cplex": 1.15, "scip": 1.15}),
+    "subtours": (subtours, "Subtours", {"gurobi": 1.15, "cplex": 1.15, "scip": 1.15, "xpress": 1.2}),
     "benders": (benders, "Benders", {"gurobi": 1.2, "cplex": 1.2}),
     "idle": (idle, "Job shop, idle lazy callback", {"gurobi": 1.1, "cplex": 1.1, "scip": 1.1}),
     "branching": (branching, "Most-fractional branching", {"cplex": 1.3}),
@@ -191,7 +191,7 @@ def outer_tree(seeds: int, repeats: int, earlier: Path | None) -> tuple[float, .
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*PROGRAMS, "outer"], default=[*PROGRAMS, "outer"])
-    parser.add_argument("--backends", nargs="+", default=["gurobi", "cplex", "scip"])
+    parser.add_argument("--backends", nargs="+", default=["gurobi", "cplex", "scip", "xpress"])
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--earlier", type=Path, help="a checkout to compare the outer tree with")

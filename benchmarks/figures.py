@@ -25,7 +25,7 @@ HEADER = """| Run | Peer | Instances | Solved | Seconds | Nodes where both solve
 
 
 def machine() -> str:
-    packages = ("mipcallbacks", "gurobipy", "cplex", "pyscipopt", "numpy", "scipy")
+    packages = ("mipcallbacks", "gurobipy", "cplex", "pyscipopt", "xpress", "numpy", "scipy")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
     return f"{versions}, Python {platform.python_version()}; {platform.machine()}, {os.cpu_count()} cores"
 

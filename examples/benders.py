@@ -72,7 +72,7 @@ def benders(problem: Facilities, backend: str = "auto", **options: object) -> mc
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip"])
+    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip", "xpress"])
     parser.add_argument("--sites", type=int, default=15, choices=range(1, 1001), metavar="1..1000")
     parser.add_argument("--customers", type=int, default=50, choices=range(1, 1001), metavar="1..1000")
     parser.add_argument("--seed", type=int, default=0)

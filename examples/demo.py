@@ -12,7 +12,7 @@ from mipcallbacks.lpcc.generators import random_lpcc
 from mipcallbacks.misdp.generators import lattice_truss
 from mipcallbacks.multiplicative.generators import pml
 
-PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
+PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt", "xpress": "xpress"}
 
 
 def main() -> None:

@@ -90,7 +90,7 @@ class Routing:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip"])
+    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip", "xpress"])
     parser.add_argument("--customers", type=int, default=15, choices=range(1, 201), metavar="1..200")
     parser.add_argument("--capacity", type=int, default=30, choices=range(9, 2001), metavar="9..2000")
     parser.add_argument("--seed", type=int, default=0)

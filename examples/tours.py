@@ -27,7 +27,7 @@ def subtours(values, size):
 def run(shortest_tour):
     """Solve a random instance and print the tour's edges."""
     parser = argparse.ArgumentParser(description=shortest_tour.__doc__)
-    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip"])
+    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip", "xpress"])
     parser.add_argument("--cities", type=int, default=30, choices=range(3, 1001), metavar="3..1000")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()

@@ -46,7 +46,7 @@ class Tsp:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip"])
+    parser.add_argument("--backend", default="auto", choices=["auto", "gurobi", "cplex", "scip", "xpress"])
     parser.add_argument("--cities", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()

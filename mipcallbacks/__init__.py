@@ -1,4 +1,4 @@
-"""Write a MILP callback once and run it on Gurobi, CPLEX or SCIP; global solvers on top."""
+"""Write a MILP callback once and run it on Gurobi, CPLEX, SCIP or Xpress; global solvers on top."""
 
 from __future__ import annotations
 

@@ -25,10 +25,11 @@ def check(result, backend=None):
 USES = {
     "": """
 check(mc.solve(model), "scip")
-assert not any(map(importlib.util.find_spec, ["gurobipy", "cplex"]))
+assert not any(map(importlib.util.find_spec, ["gurobipy", "cplex", "xpress"]))
 """,
     "gurobi": "check(mc.solve(model, 'gurobi'))",
     "cplex": "import docplex; check(mc.solve(model, 'cplex'))",
+    "xpress": "check(mc.solve(model, 'xpress'))",
     "cvxpy": """
 import cvxpy as cp
 z = cp.Variable(integer=True)
@@ -59,7 +60,7 @@ with distributed.Client(processes=False, **loopback) as client:
 """,
     "all": """
 import cvxpy, distributed, matplotlib, pulp, pyomo
-for name in ("gurobi", "cplex", "scip"):
+for name in ("gurobi", "cplex", "scip", "xpress"):
     check(mc.solve(model, name))
 """,
 }

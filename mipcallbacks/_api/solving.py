@@ -66,7 +66,7 @@ def solve(
         A `Model`, a path, or anything else that `frontends.as_model` takes. It is not changed, and a
         callback must not change it.
     backend
-        ``"gurobi"``, ``"cplex"``, ``"scip"``, or ``"auto"``: the environment variable
+        ``"gurobi"``, ``"cplex"``, ``"scip"``, ``"xpress"``, or ``"auto"``: the environment variable
         ``MIPCALLBACKS_BACKEND`` if set, or else the fastest installed solver whose licence admits the model.
     method
         ``"auto"``, ``"callbacks"`` (our algorithm), ``"paper"`` (the published one) or ``"native"`` (the

@@ -31,7 +31,7 @@ def _say(text: str) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the program. Returns 0, 1 for a failed benchmark, 2 for bad input or 130 after Ctrl-C."""
-    parser = _Parser(prog="mipcallbacks", description="Global solvers on Gurobi, CPLEX or SCIP.")
+    parser = _Parser(prog="mipcallbacks", description="Global solvers on Gurobi, CPLEX, SCIP or Xpress.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():

@@ -121,7 +121,7 @@ def test_a_concave_objective_whose_optimum_a_vendor_misses(backend, method):
     b, c, Q = np.array([25, 4, 8, 7, 17, 1, 5, 4, 5]), np.array([-10, 7, 0]), np.diag([-0.5, -2.5, -0.5])
     model = mc.Model(c, A, row_ub=b)
     model.set_quadratic_objective(Q)
-    if (backend, method) == ("cplex", "native"):
+    if backend in ("cplex", "xpress") and method == "native":
         with pytest.raises(mc.UnsupportedError, match="method='callbacks'"):
             mc.solve(model, backend, method)
     else:

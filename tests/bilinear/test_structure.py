@@ -122,6 +122,7 @@ def test_auto_reports_whose_search_ran(backend):
         "gurobi": ["native", "native"],
         "cplex": ["native", "callbacks"],
         "scip": ["callbacks", "native"],
+        "xpress": ["native", "callbacks"],
     }
     assert routes == expected[backend]
 

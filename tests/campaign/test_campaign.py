@@ -1,18 +1,16 @@
 """A slice of the campaign, and the smallest case of each kind of fault that it has found."""
 
-import importlib.util
-
 import numpy as np
 import pytest
 
 import mipcallbacks as mc
 from campaign import cases, oracle, patterns, reference
 from campaign.disguise import Disguise
-from campaign.trials import BACKENDS, FAILURES, fault, pattern_trials, trials
+from campaign.trials import FAILURES, fault, pattern_trials, trials
 from campaign.variants import VARIANTS
+from mipcallbacks import backends
 
-PACKAGES = dict(zip(BACKENDS, ("gurobipy", "cplex", "pyscipopt")))
-INSTALLED = [name for name, package in PACKAGES.items() if importlib.util.find_spec(package)]
+INSTALLED = backends.available()
 
 
 @pytest.mark.parametrize("first", range(0, 100, 20))

@@ -18,7 +18,7 @@ from .disguise import Disguise
 from .posing import Posing
 from .steering import Steering
 
-BACKENDS = ("gurobi", "cplex", "scip")
+BACKENDS = mc.backends.NAMES
 METHODS = ("auto", "callbacks", "paper", "native")
 FAILURES = ("wrong", "crashed")
 

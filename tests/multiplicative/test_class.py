@@ -40,8 +40,8 @@ def test_convex_rows_bound_free_variables(backend, method, form, agrees):
 
 @pytest.mark.parametrize(("method", "integer"), [("auto", 0), ("auto", 1), ("paper", 0), ("native", 0)])
 def test_linear_fractional_factors(backend, method, integer, agrees):
-    if method == "native" and backend == "cplex":
-        pytest.skip("CPLEX has no logarithms")
+    if method == "native" and backend in ("cplex", "xpress"):
+        pytest.skip(f"{backend} has no logarithms")
     factors = [Ratio(([1, 2], 1), ([3, 1], 2)), Ratio(([2, -1], 5), ([0, 1], 1)), ([-1, 1], 6)]
     x, y = np.meshgrid(*[np.linspace(0, 4, 5 if integer else 1001)] * 2)
     values = (x + 2 * y + 1) / (3 * x + y + 2) * (2 * x - y + 5) / (y + 1) * (y - x + 6)

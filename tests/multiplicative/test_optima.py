@@ -25,8 +25,8 @@ KINDS = ("affine", "integer", "mixed", "quadratic", "mixed quadratic")
 
 
 def route(name, backend):
-    if name == "native" and backend == "cplex":
-        pytest.skip("CPLEX has no logarithms")
+    if name == "native" and backend in ("cplex", "xpress"):
+        pytest.skip(f"{backend} has no logarithms")
     return {"backend": backend, **ROUTES[name]}
 
 

@@ -62,7 +62,9 @@ def test_the_tsp_example_finds_the_shortest_tour(backend):
 
 def test_the_demo_solves_everything(capsys):
     runpy.run_path(str(ROOT / "examples/demo.py"), run_name="__main__")
-    rows = [line for line in capsys.readouterr().out.splitlines() if re.search("gurobi|cplex|scip", line)]
+    rows = [
+        line for line in capsys.readouterr().out.splitlines() if re.search("gurobi|cplex|scip|xpress", line)
+    ]
     assert len(rows) >= 5 and all("optimal" in row for row in rows)
 
 

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 import mipcallbacks as mc
+from mipcallbacks.backends import NAMES
 
 from . import cases, oracle, patterns, reference, variants
 from .disguise import Disguise
 from .posing import Posing
 from .steering import Steering
 
-BACKENDS = mc.backends.NAMES
+BACKENDS = NAMES
 METHODS = ("auto", "callbacks", "paper", "native")
 FAILURES = ("wrong", "crashed")
 

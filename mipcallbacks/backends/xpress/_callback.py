@@ -4,7 +4,7 @@ At a node, `optnode` sees each LP optimum. An integer one then goes to `preintso
 drop the node, so it gets cuts or children instead. Any other goes to `chgbranchobject`, which makes the
 children that either has planned.
 
-Cuts hold for the node's subtree only. Global ones also go to Xpress's pool, at the next round of cuts.
+Cuts hold for the node's subtree only. So global lazy cuts are pooled here, and added wherever they are violated.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from ..._data.rows import Rows
 from ..._process import interrupts
 from ..._rules.intake import Branch
 from ..._rules.nodes import Point
+from ..._rules.pool import Pool
 from ..._rules.referee import Referee, Verdict, inheriting
 from ...errors import BackendError
 from ._presolved import Bounds, packed
@@ -29,11 +30,22 @@ from ._presolved import Bounds, packed
 _FROM_NODE = 0
 #: Rounds of optional cuts at the root and below it.
 _ROOT_ROUNDS, _NODE_ROUNDS = 100, 5
+#: The nonzeros at which the pool starts afresh; the relative violation at which a node gets one of its cuts.
+_POOLED, _CLEARLY = 200_000, 1e-5
 
 
 def finite(value: float) -> float:
     """Xpress's large numbers as infinities."""
     return value if abs(value) < HUGE else math.copysign(math.inf, value)
+
+
+def _add(node: xp.problem, cuts: Sequence[Rows]) -> bool:
+    """Add the cuts to the node. True if there are any."""
+    rows = packed(cuts, node) if cuts else None
+    if rows is None or not rows[0]:
+        return False
+    node.addCuts([1] * len(rows[0]), *rows)
+    return True
 
 
 class _Visit:
@@ -70,14 +82,12 @@ class Callback:
         self.at_nodes, self.branches = referee.wants("user_cuts", "heuristic"), referee.wants("branch")
         self.payloads: dict[int, Any] = {}
         self.visits: dict[int, _Visit] = {}
-        self.waiting: list[Rows] = []
+        self.pool = Pool()
         self.first = True
         solver.addCheckTimeCallback(self._check_time)
         solver.addOptnodeCallback(self._optnode)
         if referee.wants("lazy", "feasible"):
             solver.addPreIntsolCallback(self._preintsol)
-        if referee.wants("lazy", "user_cuts"):
-            solver.addCutRoundCallback(self._cutround)
         if referee.wants("branch", "feasible"):
             solver.addChangeBranchObjectCallback(self._chgbranchobject)
             solver.addNewnodeCallback(self._newnode)
@@ -117,21 +127,23 @@ class Callback:
 
     def _optnode(self, node: xp.problem, _: Any) -> bool:
         """Returns whether to drop the node."""
-        if self.at_nodes or self.branches or self.referee.has_new_incumbent or self.referee.due():
+        referee = self.referee
+        if self.at_nodes or self.branches or self.pool.batches or referee.has_new_incumbent or referee.due():
             return bool(self._guarded(self._relaxation, node))
         return False
 
     def _relaxation(self, node: xp.problem) -> bool:
         referee, dropped = self.referee, False
-        if self.at_nodes or self.branches:
+        if self.at_nodes or self.branches or self.pool.batches:
             visit = self._visit(node)
-            point = _XpressPoint(self, node, visit)
-            cuts = []
-            if self.at_nodes and visit.rounds < (_NODE_ROUNDS if point.depth else _ROOT_ROUNDS):
+            point, cuts = _XpressPoint(self, node, visit), []
+            if visit.rounds < (_NODE_ROUNDS if point.depth else _ROOT_ROUNDS):
                 visit.rounds += 1
-                cuts = referee.cuts(point)
-                referee.heuristics(point)
-            if not self._add(node, cuts) and self.branches and node.attributes.mipinfeas:
+                cuts = self.pool.violated(point.x, referee.integer, _CLEARLY)
+                if self.at_nodes:
+                    cuts = cuts or referee.cuts(point)
+                    referee.heuristics(point)
+            if not _add(node, cuts) and self.branches and node.attributes.mipinfeas:
                 visit.children = referee.branch(point)
                 dropped = visit.children is not None and not visit.children
         self._post(node)
@@ -142,14 +154,21 @@ class Callback:
         return not self._guarded(self._candidate if source == _FROM_NODE else self._found, node), None
 
     def _found(self, node: xp.problem) -> bool:
-        verdict = self.referee.judge(Point(self.run, np.array(node.getCallbackSolution())))
-        self.waiting += verdict.cuts
-        return verdict.accepted
+        return self._judge(Point(self.run, np.array(node.getCallbackSolution()))).accepted
+
+    def _judge(self, point: Point) -> Verdict:
+        verdict = self.referee.judge(point)
+        if self.pool.nonzeros > _POOLED:
+            self.pool = Pool()
+        for rows in verdict.cuts:
+            if not rows.local:
+                self.pool.add(rows)
+        return verdict
 
     def _candidate(self, node: xp.problem) -> bool:
         referee, visit = self.referee, self._visit(node)
         point = _XpressPoint(self, node, visit)
-        verdict = referee.judge(point)
+        verdict = self._judge(point)
         if verdict.accepted:
             return True
         if not verdict.cuts:
@@ -158,32 +177,12 @@ class Callback:
         visit.kept += point.kept
         self._post(node)
         if verdict.children is None:
-            if not self._add(node, [*verdict.cuts, *point.kept]):
+            if not _add(node, [*verdict.cuts, *point.kept]):
                 raise BackendError("Xpress cannot state a lazy cut in its presolved problem")
         elif verdict.children:
             visit.children = verdict.children
             self._branching(node, verdict.children, visit).store()
         return verdict.children is None or bool(verdict.children)
-
-    def _add(self, node: xp.problem, cuts: Sequence[Rows]) -> bool:
-        """Add the cuts to the node. True if there are any."""
-        if not cuts:
-            return False
-        self.waiting += [rows for rows in cuts if not rows.local]
-        rows = packed(cuts, node)
-        if rows[0]:
-            node.addCuts([1] * len(rows[0]), *rows)
-        return bool(rows[0])
-
-    def _cutround(self, node: xp.problem, *_: Any) -> int:
-        if self.waiting or self.referee.due():
-            self._guarded(self._pool, node)
-        return -1  # go on as Xpress would
-
-    def _pool(self, node: xp.problem) -> None:
-        rows, self.waiting = packed(self.waiting), []
-        if rows[0]:
-            node.addManagedCuts(1, *rows)
 
     def _chgbranchobject(self, node: xp.problem, _: Any, chosen: Any) -> Any:
         visit = self.visits.get(node.attributes.currentnode)

@@ -37,7 +37,6 @@ _ENDS = {
     xp.SolStatus.INFEASIBLE: Status.INFEASIBLE,
     xp.SolStatus.UNBOUNDED: Status.UNBOUNDED,
 }
-_NO_CUTS = ("cutselect", "treecutselect", "covercuts", "gomcuts", "treecovercuts", "treegomcuts")
 
 
 class Xpress(Backend):
@@ -118,12 +117,10 @@ class Xpress(Backend):
             # The node bounds of a variable that presolve has substituted would not follow our branching.
             "presolve": None if tuning.presolve and not referee.needs_branching else 0,
             "heuremphasis": None if tuning.heuristics else 0,
-            "cutstrategy": 3 if tuning.cuts == "aggressive" else None,
+            "cutstrategy": {"off": 0, "aggressive": 3}.get(tuning.cuts),
             "sbeffort": 4.0 if tuning.strong_branching else None,
             "nodeselection": 2 if tuning.best_bound else None,
         }
-        if tuning.cuts == "off":  # `cutstrategy` would switch off the pool of our own cuts too
-            settings |= dict.fromkeys(_NO_CUTS, 0)
         if referee.wants("lazy", "feasible", "branch"):
             settings |= dict.fromkeys(("mipdualreductions", "symmetry", "precomponents", "mipcomponents"), 0)
         if referee.wants("branch", "feasible"):

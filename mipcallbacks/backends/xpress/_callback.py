@@ -4,7 +4,7 @@ At a node, `optnode` sees each LP optimum. An integer one then goes to `preintso
 drop the node, so it gets cuts or children instead. Any other goes to `chgbranchobject`, which makes the
 children that either has planned.
 
-Cuts hold for the node's subtree only. So global lazy cuts are pooled here, and added wherever they are violated.
+Cuts hold for a subtree only, so global lazy cuts are pooled here and added wherever they are violated.
 """
 
 from __future__ import annotations

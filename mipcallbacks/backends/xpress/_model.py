@@ -37,6 +37,7 @@ _ENDS = {
     xp.SolStatus.INFEASIBLE: Status.INFEASIBLE,
     xp.SolStatus.UNBOUNDED: Status.UNBOUNDED,
 }
+_ELIMINATIONS = 1 << 8
 
 
 class Xpress(Backend):
@@ -123,6 +124,9 @@ class Xpress(Backend):
         }
         if referee.wants("lazy", "feasible", "branch"):
             settings |= dict.fromkeys(("mipdualreductions", "symmetry", "precomponents", "mipcomponents"), 0)
+        if referee.wants("lazy", "user_cuts"):
+            # With the elimination of variables on, `presolveRow` can crash the process.
+            settings["presolveops"] = solver.controls.presolveops & ~_ELIMINATIONS
         if referee.wants("branch", "feasible"):
             settings |= {"miprestart": 0, "rootpresolve": 0}  # they would presolve, and number nodes anew
         solver.setControl({name: value for name, value in settings.items() if value is not None})

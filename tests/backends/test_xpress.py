@@ -59,8 +59,8 @@ def test_a_model_over_the_limit_is_refused(tree, capfd):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_bounds_and_local_cuts_pass_through_presolve(seed):
-    """Presolve substitutes and shifts these variables. Each cut is false outside its box."""
+def test_bounds_and_local_cuts_are_in_the_users_variables(seed):
+    """Presolve would substitute and shift these variables. Each cut is false outside its box."""
     rng, n = np.random.default_rng(seed), 12
     A, hidden, c = rng.integers(1, 30, (3, n)), rng.integers(-9, 10, (8, n)), -rng.integers(10, 40, n)
     ties = np.eye(n)[:3] - np.eye(n)[3:6] * [[2], [-1], [1]]
@@ -78,6 +78,8 @@ def test_bounds_and_local_cuts_pass_through_presolve(seed):
     stated = [LinearConstraint(rows, low, high), LinearConstraint(hidden, ub=limits)]
     best = milp(c, constraints=stated, integrality=1, bounds=Bounds(1, 6), options={"mip_rel_gap": 0}).fun
     assert mc.solve(model, "xpress", lazy=lazy, user_cuts=lazy, threads=1).objective == pytest.approx(best)
+    with pytest.raises(mc.OptionError, match="presolve must be 0"):
+        mc.solve(model, "xpress", lazy=lazy, params={"PRESOLVE": 1})
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal")

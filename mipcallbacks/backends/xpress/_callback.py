@@ -5,6 +5,9 @@ drop the node, so it gets cuts or children instead. Any other goes to `chgbranch
 children that either has planned.
 
 Cuts hold for a subtree only, so global lazy cuts are pooled here and added wherever they are violated.
+
+All this happens in the presolved problem. `presolveRow` should translate rows for it, but can crash the process,
+so a search whose nodes the handlers see is not presolved.
 """
 
 from __future__ import annotations
@@ -20,12 +23,12 @@ import xpress as xp
 from ..._data.arrays import HUGE, Floats
 from ..._data.rows import Rows
 from ..._process import interrupts
+from ..._rules.attempt import Attempt
 from ..._rules.intake import Branch
 from ..._rules.nodes import Point
 from ..._rules.pool import Pool
 from ..._rules.referee import Referee, Verdict, inheriting
-from ...errors import BackendError
-from ._presolved import Bounds, packed
+from .._base import sides
 
 _FROM_NODE = 0
 #: Rounds of optional cuts at the root and below it.
@@ -39,13 +42,27 @@ def finite(value: float) -> float:
     return value if abs(value) < HUGE else math.copysign(math.inf, value)
 
 
-def _add(node: xp.problem, cuts: Sequence[Rows]) -> bool:
-    """Add the cuts to the node. True if there are any."""
-    rows = packed(cuts, node) if cuts else None
-    if rows is None or not rows[0]:
-        return False
+def sees_nodes(referee: Referee) -> bool:
+    """Whether the handlers read or change nodes, which must then be in our own variables."""
+    return referee.wants("lazy", "feasible", "branch", "user_cuts", "heuristic")
+
+
+def _packed(batches: Sequence[Rows]) -> tuple[str, list[float], list[int], list[int], list[float]]:
+    """Types, right-hand sides, starts, columns and coefficients."""
+    types, limits, starts, columns, coefficients = "", [], [0], [], []
+    for indices, values, lb, ub in (row for rows in batches for row in rows.lists()):
+        for sense, limit in sides(lb, ub):
+            types += sense
+            limits.append(limit)
+            columns += indices
+            coefficients += values
+            starts.append(len(columns))
+    return types, limits, starts, columns, coefficients
+
+
+def _add(node: xp.problem, cuts: Sequence[Rows]) -> None:
+    rows = _packed(cuts)
     node.addCuts([1] * len(rows[0]), *rows)
-    return True
 
 
 class _Visit:
@@ -61,12 +78,14 @@ class _Visit:
 class _XpressPoint(Point):
     in_tree = True
 
-    def __init__(self, callback: Callback, node: xp.problem, visit: _Visit) -> None:
-        super().__init__(callback.run, np.array(node.getCallbackSolution()))
-        self.node, self.payload, self.kept, self._source = node, visit.payload, [], callback.bounds
+    def __init__(self, run: Attempt, node: xp.problem, visit: _Visit) -> None:
+        super().__init__(run, np.array(node.getCallbackSolution()))
+        self.node, self.payload, self.kept = node, visit.payload, []
 
     def _bounds(self) -> tuple[Floats, Floats]:
-        return self._source.at(self.node, self.raw)
+        lb, ub = (np.array(get(0, len(self.x) - 1)) for get in (self.node.getLB, self.node.getUB))
+        lb[lb <= -HUGE], ub[ub >= HUGE] = -math.inf, math.inf
+        return lb, ub
 
     @property
     def depth(self) -> int:
@@ -78,7 +97,6 @@ class Callback:
 
     def __init__(self, solver: xp.problem, referee: Referee) -> None:
         self.referee, self.run, self.columns = referee, referee.run, solver.attributes.cols
-        self.bounds = Bounds(self.run.plan.model.lb, self.run.plan.model.ub)
         self.at_nodes, self.branches = referee.wants("user_cuts", "heuristic"), referee.wants("branch")
         self.payloads: dict[int, Any] = {}
         self.visits: dict[int, _Visit] = {}
@@ -136,14 +154,16 @@ class Callback:
         referee, dropped = self.referee, False
         if self.at_nodes or self.branches or self.pool.batches:
             visit = self._visit(node)
-            point, cuts = _XpressPoint(self, node, visit), []
+            point, cuts = _XpressPoint(self.run, node, visit), []
             if visit.rounds < (_NODE_ROUNDS if point.depth else _ROOT_ROUNDS):
                 visit.rounds += 1
                 cuts = self.pool.violated(point.x, referee.integer, _CLEARLY)
                 if self.at_nodes:
                     cuts = cuts or referee.cuts(point)
                     referee.heuristics(point)
-            if not _add(node, cuts) and self.branches and node.attributes.mipinfeas:
+            if cuts:
+                _add(node, cuts)
+            elif self.branches and node.attributes.mipinfeas:
                 visit.children = referee.branch(point)
                 dropped = visit.children is not None and not visit.children
         self._post(node)
@@ -167,7 +187,7 @@ class Callback:
 
     def _candidate(self, node: xp.problem) -> bool:
         referee, visit = self.referee, self._visit(node)
-        point = _XpressPoint(self, node, visit)
+        point = _XpressPoint(self.run, node, visit)
         verdict = self._judge(point)
         if verdict.accepted:
             return True
@@ -177,8 +197,7 @@ class Callback:
         visit.kept += point.kept
         self._post(node)
         if verdict.children is None:
-            if not _add(node, [*verdict.cuts, *point.kept]):
-                raise BackendError("Xpress cannot state a lazy cut in its presolved problem")
+            _add(node, [*verdict.cuts, *point.kept])
         elif verdict.children:
             visit.children = verdict.children
             self._branching(node, verdict.children, visit).store()
@@ -201,7 +220,7 @@ class Callback:
                     k, types, [*child.lb, *child.ub], [*child.lb.values(), *child.ub.values()]
                 )
             if child.rows is not None:
-                types, limits, starts, columns, coefficients = packed([child.rows])
+                types, limits, starts, columns, coefficients = _packed([child.rows])
                 branching.addRows(k, types, limits, starts[:-1], columns, coefficients)
         return branching
 

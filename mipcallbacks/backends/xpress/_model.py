@@ -21,7 +21,7 @@ from ...parts import Linear
 from ...result import Status
 from .._base import Backend, Task, sides
 from .._params import plain
-from ._callback import Callback, finite
+from ._callback import Callback, finite, sees_nodes
 from ._library import silent
 from ._lp import XpressLp, clipped, limits_of
 
@@ -37,7 +37,7 @@ _ENDS = {
     xp.SolStatus.INFEASIBLE: Status.INFEASIBLE,
     xp.SolStatus.UNBOUNDED: Status.UNBOUNDED,
 }
-_ELIMINATIONS = 1 << 8
+_PRESOLVING = ("presolve", "rootpresolve", "miprestart")
 
 
 class Xpress(Backend):
@@ -115,8 +115,7 @@ class Xpress(Backend):
             "mipabscutoff": task.cutoff if task.cutoff < math.inf else None,
             "feastol": task.feasibility,
             "miptol": task.feasibility,
-            # The node bounds of a variable that presolve has substituted would not follow our branching.
-            "presolve": None if tuning.presolve and not referee.needs_branching else 0,
+            "presolve": None if tuning.presolve else 0,
             "heuremphasis": None if tuning.heuristics else 0,
             "cutstrategy": {"off": 0, "aggressive": 3}.get(tuning.cuts),
             "sbeffort": 4.0 if tuning.strong_branching else None,
@@ -124,16 +123,16 @@ class Xpress(Backend):
         }
         if referee.wants("lazy", "feasible", "branch"):
             settings |= dict.fromkeys(("mipdualreductions", "symmetry", "precomponents", "mipcomponents"), 0)
-        if referee.wants("lazy", "user_cuts"):
-            # With the elimination of variables on, `presolveRow` can crash the process.
-            settings["presolveops"] = solver.controls.presolveops & ~_ELIMINATIONS
-        if referee.wants("branch", "feasible"):
-            settings |= {"miprestart": 0, "rootpresolve": 0}  # they would presolve, and number nodes anew
+        if sees_nodes(referee):
+            settings |= dict.fromkeys(_PRESOLVING, 0)
         solver.setControl({name: value for name, value in settings.items() if value is not None})
         if options.verbose:
             solver.setOutputEnabled(True)
             solver.controls.outputlog = 1
         _apply(solver, self.params_for(task))
+        for name in _PRESOLVING if sees_nodes(referee) else ():
+            if solver.getControl(name):
+                raise OptionError(f"params: under these callbacks, Xpress's {name} must be 0")
 
 
 def _apply(solver: xp.problem, params: Mapping[str, Any]) -> None:

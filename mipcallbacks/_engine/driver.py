@@ -29,6 +29,7 @@ from ..options import Options
 from ..result import Result, Status
 from . import scaling
 from .conclusion import combined, conclude
+from .handover import Handover
 from .linear import with_duals
 from .log import Log
 from .lowering import lowered
@@ -49,7 +50,7 @@ def solve(job: Job, names: list[str], options: Options, splitter: Splitter | Non
     """Choose: the first of the backends `names` that is installed, licensed and able."""
     classes = job.classes(job.model, options, bool(job.extensions))
     refusals: dict[str, Error] = {}
-    spent = 0.0
+    spent, handover = 0.0, Handover()
     with (
         interrupts.listening(job.interrupt),
         blas.single_threaded if classes.present else contextlib.nullcontext(),
@@ -60,7 +61,7 @@ def solve(job: Job, names: list[str], options: Options, splitter: Splitter | Non
                 adapter = backends.load(name)  # importing is start-up, not solving
                 job.started = time.perf_counter() - spent
                 with contextlib.closing(adapter(options)) as backend:
-                    return with_duals(_solve_on(job, backend, classes, splitter), job, backend)
+                    return with_duals(_solve_on(job, backend, classes, splitter, handover), job, backend)
             except (BackendError, UnsupportedError, OptionError) as error:
                 unusable = backend is None or isinstance(error, (LicenceError, UnsupportedError))
                 if len(names) == 1 or not unusable or _from_a_callback(error):
@@ -73,7 +74,9 @@ def solve(job: Job, names: list[str], options: Options, splitter: Splitter | Non
     raise type(last)("no backend can solve this: " + "; ".join(f"{n}: {e}" for n, e in refusals.items()))
 
 
-def _solve_on(job: Job, backend: Backend, classes: Classes, splitter: Splitter | None) -> Result:
+def _solve_on(
+    job: Job, backend: Backend, classes: Classes, splitter: Splitter | None, handover: Handover | None = None
+) -> Result:
     """Retry: as asked; failing that with tight tolerances; failing that on the outer tree.
 
     A badly scaled model goes through this in better units first, and then in its own. An optimum too small
@@ -88,7 +91,7 @@ def _solve_on(job: Job, backend: Backend, classes: Classes, splitter: Splitter |
     better = None if job.extensions else scaling.units(job.model)
     choices = [better] if better is None or splitter or job.subtree else [better, None]
 
-    result = attempt(_Route(asked, better))
+    result = attempt(_Route(asked, better), handover)
     if result.status is Status.OPTIMAL and result.x is not None and splitter is None:
         finer = scaling.magnification(job.model, better, result.x)
         again = attempt(_Route(asked, better, finer=finer)) if finer > 1 else result
@@ -107,15 +110,28 @@ def _solve_on(job: Job, backend: Backend, classes: Classes, splitter: Splitter |
 
 
 def _attempt(
-    job: Job, backend: Backend, classes: Classes, splitter: Splitter | None, route: _Route
+    job: Job,
+    backend: Backend,
+    classes: Classes,
+    splitter: Splitter | None,
+    route: _Route,
+    handover: Handover | None = None,
 ) -> Result:
-    """Prepare, search, and verify."""
-    referee = _begin(job, backend, route, split=splitter is not None)
-    run, outer = referee.run, running.attempt
+    """Prepare, search, and verify. With `handover`, a plan that a licence refuses goes to the next backend."""
+    resumed = handover.resume(backend) if handover else None
+    referee = resumed or _begin(job, backend, route, split=splitter is not None)
+    run, outer, portable = referee.run, running.attempt, False
+    run.auxiliary = functools.partial(_auxiliary, referee, backend)
     running.attempt = run
     try:
         try:
-            outcome = prepare(referee, backend, classes) or search(referee, backend, splitter)
+            outcome = None if resumed else prepare(referee, backend, classes)
+            portable = not run.asked_capabilities
+            outcome = outcome or search(referee, backend, splitter)
+        except LicenceError:
+            if handover and portable:
+                handover.keep(referee)
+            raise
         except KeyboardInterrupt:
             if job.interrupted:
                 raise
@@ -142,7 +158,6 @@ def _begin(job: Job, backend: Backend, route: _Route, *, split: bool) -> Referee
     plan = lowered(model, weight, exact=job.exact or slack.is_unsafe(job, split=split))
     run = Attempt(job, backend, route.options, plan, model, route.units, weight, route.tight)
     referee = Referee(run)
-    run.auxiliary = functools.partial(_auxiliary, referee, backend)
     if backend.log_file is not None:
         log = Log(backend.log_file)
         run.listeners.append(lambda info: None if run.tree == "vendor" else log.progress(info))

@@ -49,7 +49,7 @@ def prepare(referee: Referee, backend: Backend, classes: Classes) -> Outcome | N
     if not _is_empty(plan.model):
         big_m.tighten(plan.model)
         if _exceeds(plan.model, backend.quadratic_range):
-            run.capabilities = dataclasses.replace(run.capabilities, quadratic_objective=False)
+            run.capabilities = dataclasses.replace(backend.capabilities, quadratic_objective=False)
         for method in classes.methods:
             if run.bound < run.cutoff:
                 run.remaining()

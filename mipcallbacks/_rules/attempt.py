@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from collections import Counter
@@ -61,6 +62,8 @@ class Attempt(Context):
         The user has no interest in points from this value on.
     tree
         The one that runs or ran last: "none", "vendor" or "outer".
+    asked_capabilities
+        `capabilities` has been read, so the plan may not suit another backend.
     refusal
         Why the last point that failed verification did.
     spares
@@ -86,14 +89,12 @@ class Attempt(Context):
     ) -> None:
         self.job, self.options, self.plan, self.original = job, options, plan, original
         self.units, self.weight, self.tight, self.logarithmic = units, weight, tight, bool(original.factors)
-        self.capabilities, self.stops, self._solver = solver.capabilities, solver.stops, solver
-        self.backend_name = solver.name
+        self.stops = solver.stops
+        self._use(solver)
         costly = original.follower or original.psd_blocks or original.convex_rows or original.factors
         self.spares = BestPoints(0 if costly else job.points.size)
         self.alone, self.tree = False, "none"
         self.lp_tolerance = 1e-9 if tight else LP_TOLERANCE
-        limit = math.inf if options.time_limit is None else options.time_limit
-        self.deadline = min(job.started + limit, job.deadline)
         self.incumbent = self.violation = self.pruned_from = self.ceiling = math.inf
         self.best, self.bound, self.nodes = None, -math.inf, 0
         self.cuts, self.counts = Counter(), Counter()
@@ -110,6 +111,12 @@ class Attempt(Context):
             # A point that equals the user's cutoff is still wanted.
             self.pruned_from = limit = max(self.from_user(self.stops.cutoff[original.sense]), -1e20)
             self.ceiling = limit + TOLERANCE * max(1.0, abs(limit))
+
+    def _use(self, solver: Solver) -> None:
+        self._solver, self.backend_name = solver, solver.name
+        self._capabilities, self.asked_capabilities = solver.capabilities, False
+        limit = math.inf if self.options.time_limit is None else self.options.time_limit
+        self.deadline = min(self.job.started + limit, self.job.deadline)
 
     # The clock and the limits.
 
@@ -294,12 +301,36 @@ class Attempt(Context):
 
     # The backend's services.
 
+    @property
+    def capabilities(self) -> Capabilities:
+        self.asked_capabilities = True
+        return self._capabilities
+
+    @capabilities.setter
+    def capabilities(self, value: Capabilities) -> None:
+        self._capabilities = value
+
     def lp(self, c: Floats, rows: Rows, lb: Floats, ub: Floats) -> LinearProgram:
         settings = LpSettings(self.options.seed, self.lp_tolerance, self.remaining, self.lp)
         lp = self._solver.lp(c, lb, ub, settings)
-        self._lps = [*(other for other in self._lps if not other.closed), lp]
+        self._lps = [*self.open_lps(), lp]
         lp.add_rows(rows)
         return lp
+
+    def open_lps(self) -> list[LinearProgram]:
+        """The LPs that nobody has closed."""
+        return [lp for lp in self._lps if not lp.closed]
+
+    def move_to(self, solver: Solver, lps: list[LinearProgram]) -> None:
+        """Go on with another backend after `close`. Handlers hold on to `lps`, so they change in place."""
+        self._use(solver)
+        self.nodes = 0  # the job has counted them
+        for lp in lps:
+            new = self.lp(lp.c, Rows.empty(), lp.lb, lp.ub)
+            rows, new.iterations = lp.rows, lp.iterations
+            lp.__class__, lp.__dict__, self._lps[-1] = type(new), vars(new), lp
+            with contextlib.suppress(Stop):  # the search will meet the limit again
+                lp.add_rows(rows)
 
     def solve_auxiliary(
         self, model: Model, *, time_limit: float | None = None, user_lazy: bool = False, **given: Any

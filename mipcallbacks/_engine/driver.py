@@ -8,6 +8,7 @@ import functools
 import math
 import time
 import traceback
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import backends
@@ -23,7 +24,7 @@ from .._rules.running import running
 from ..backends._base import Backend
 from ..callbacks import Handler
 from ..errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
-from ..extend import Outcome, Stop
+from ..extend import Extension, Outcome, Stop
 from ..model import Model
 from ..options import Options
 from ..result import Result, Status
@@ -117,7 +118,7 @@ def _attempt(
     route: _Route,
     handover: Handover | None = None,
 ) -> Result:
-    """Prepare, search, and verify. With `handover`, a plan that a licence refuses goes to the next backend."""
+    """Prepare, search, and verify. With `handover`, a plan that a licence refuses is kept."""
     resumed = handover.resume(backend) if handover else None
     referee = resumed or _begin(job, backend, route, split=splitter is not None)
     run, outer, portable = referee.run, running.attempt, False
@@ -164,16 +165,25 @@ def _begin(job: Job, backend: Backend, route: _Route, *, split: bool) -> Referee
     return referee
 
 
-def _auxiliary(referee: Referee, backend: Backend, model: Model, options: Options, user_lazy: bool) -> Result:
+def _auxiliary(
+    referee: Referee,
+    backend: Backend,
+    model: Model,
+    options: Options,
+    user_lazy: bool,
+    extensions: Sequence[Extension],
+) -> Result:
     """Solve a model that an attempt needs, on the backend that it holds."""
     run, handler = referee.run, Handler()
     if user_lazy and run.job.has_callbacks:
         vars(handler)["lazy"] = lambda node: referee.user_lazy(
             Point(run, node.x[: run.original.num_variables])
         )
-    job = Job(model, run.job.classes, [handler], started=time.perf_counter(), points=BestPoints(0))
+    job = Job(
+        model, run.job.classes, [handler], extensions, started=time.perf_counter(), points=BestPoints(0)
+    )
     with interrupts.listening(job.interrupt):
-        return _solve_on(job, backend.auxiliary(options), job.classes(model, options, False), None)
+        return _solve_on(job, backend.auxiliary(options), job.classes(model, options, bool(extensions)), None)
 
 
 def _from_a_callback(error: Error) -> bool:

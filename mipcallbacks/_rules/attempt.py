@@ -6,7 +6,7 @@ import contextlib
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._data.arrays import Floats
 from .._data.rows import Rows
 from ..callbacks import Progress
 from ..errors import CallbackError
-from ..extend import TOLERANCE, Capabilities, Context, LinearProgram, Plan, Stop
+from ..extend import TOLERANCE, Capabilities, Context, Extension, LinearProgram, Plan, Stop
 from ..extend._lp import LP_TOLERANCE, LpSettings
 from ..model import Model
 from ..options import Options
@@ -74,7 +74,7 @@ class Attempt(Context):
     """
 
     admits: Callable[[Floats], bool]
-    auxiliary: Callable[[Model, Options, bool], Result]
+    auxiliary: Callable[[Model, Options, bool, Sequence[Extension]], Result]
 
     def __init__(
         self,
@@ -333,11 +333,17 @@ class Attempt(Context):
                 lp.add_rows(rows)
 
     def solve_auxiliary(
-        self, model: Model, *, time_limit: float | None = None, user_lazy: bool = False, **given: Any
+        self,
+        model: Model,
+        *,
+        time_limit: float | None = None,
+        user_lazy: bool = False,
+        extensions: Sequence[Extension] = (),
+        **given: Any,
     ) -> Result:
         seconds = min(self.remaining(), time_limit or math.inf)
         options = Options(time_limit=seconds, threads=self.options.threads, seed=self.options.seed, **given)
-        result = self.auxiliary(model, options, user_lazy)
+        result = self.auxiliary(model, options, user_lazy, extensions)
         self.remaining()
         return result
 

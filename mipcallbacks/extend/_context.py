@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._data.arrays import Floats
@@ -41,12 +42,15 @@ class Capabilities:
         It takes `Plan.logarithms`.
     quadratic_objective
         It can be trusted with the plan's quadratic objective.
+    cones
+        It has a method made for second-order cones, and does not treat them as any other nonlinear row.
     """
 
     branching: bool
     nonconvex: bool
     logarithms: bool
     quadratic_objective: bool = True
+    cones: bool = False
 
 
 class Context(abc.ABC):
@@ -145,10 +149,12 @@ class Context(abc.ABC):
         time_limit: float | None = None,
         node_limit: int | None = None,
         user_lazy: bool = False,
+        extensions: Sequence[Extension] = (),
     ) -> Result:
         """Solve another model on this backend and licence, within this solve's time and threads.
 
         With `user_lazy`, its leading variables are those of `original`, and obey the user's lazy cuts.
+        The `extensions` take part as a user's would.
         """
 
 

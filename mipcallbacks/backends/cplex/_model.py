@@ -43,7 +43,7 @@ _CUT_FAMILIES = (
 
 class Cplex(Backend):
     name = "cplex"
-    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False)
+    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False, cones=True)
     quadratic_range = 1e9
     meanings = {
         "timelimit": "time_limit",

@@ -53,7 +53,7 @@ _INHERITED = {
 
 class Gurobi(Backend):
     name = "gurobi"
-    capabilities = Capabilities(branching=False, nonconvex=True, logarithms=True)
+    capabilities = Capabilities(branching=False, nonconvex=True, logarithms=True, cones=True)
     meanings = {
         "timelimit": "time_limit",
         "nodelimit": "node_limit",

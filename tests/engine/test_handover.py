@@ -13,7 +13,7 @@ SIZE = 2100
 
 
 def large():
-    return mc.Model(np.ones(SIZE), sp.identity(SIZE), row_lb=0.5, ub=9, integer=True)
+    return mc.Model(np.ones(SIZE), sp.identity(SIZE), row_lb=1, ub=9, integer=True)
 
 
 class AtLeastThree(Extension):

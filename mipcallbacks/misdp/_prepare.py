@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..errors import UnsupportedError
 from ..extend import Context, Extension, Floats, Outcome, Plan, Rows
-from ..parts import PsdBlock
 from ..result import Status
 from . import _presolve
+from ._blocks import Blocks
 from ._cones import Cones
 from ._conic import Conic, Diagonal
 from ._options import Options
@@ -19,6 +20,7 @@ from ._presolve import Expressions
 from ._relaxation import Relaxation, Solution, fits, iteration_cost
 from ._search import Brancher, Region, SdpHandler
 from ._separation import Separator, timed
+from ._sparse_eigenvalue import SparseEigenvalue
 from ._supports import Supports
 
 #: The microseconds that an interior-point iteration may cost, for SDPs below the root.
@@ -26,7 +28,13 @@ _AFFORDABLE = 200_000
 
 
 class Semidefinite(Extension):
-    """Take the blocks out of the plan's model, and the cones unless the backend is to have them."""
+    """Take the blocks out of the plan's model, and the cones unless the backend is to have them.
+
+    Without `relaxations`, which another class then solves, the blocks are enforced by cuts alone.
+    """
+
+    def __init__(self, relaxations: bool = True) -> None:
+        self._relaxations = relaxations
 
     def prepare(self, context: Context) -> None:
         plan, model = context.plan, context.plan.model
@@ -42,16 +50,29 @@ class Semidefinite(Extension):
         if context.options.method == "paper":
             return prepare_paper(context, plan)
 
-        blocks, entries = _presolved(context, plan)
-        if (not blocks and not model.cones) or (model.lb > model.ub).any():
+        if not self._relaxations:
+            options = replace(options, sdp="off", supports=False)
+
+        if options.presolve and context.alone:
+            _presolve.fix_dominated(model)
+            _presolve.close_epigraphs(model)
+            # Last, since the binaries that it leaves unused must not be fixed.
+            if merged := _presolve.merge_expansions(plan):
+                context.counts["expansions"] += merged
+        blocks = Blocks(context, simplify=options.presolve and options.sdp != "off")
+        _tighten(context, plan, blocks.entries)
+        if (not blocks.working and not model.cones) or (model.lb > model.ub).any():
             return
-        separator = Separator(context, blocks, Cones(plan) if model.cones else None)
-        if options.supports and len(blocks) == 1:
-            supports = Supports.find(context, model, blocks[0])
-            if supports is not None:
-                supports.search()
-        if options.sdp != "off" and context.bound < context.cutoff:
-            handler = _solve_root(context, plan, separator, blocks, entries)
+        for block in timed(context, blocks.whole if options.supports else ()):
+            problem = SparseEigenvalue.find(context, blocks.definitions, block)
+            if problem is not None:
+                Supports(context, problem).search()
+        if context.bound >= context.cutoff:
+            return
+        cones = Cones(plan) if model.cones else None
+        separator = Separator(context, blocks.working, cones, blocks.replaced, blocks.restore)
+        if options.sdp != "off":
+            handler = _solve_root(context, plan, separator, blocks)
             if handler is not None:
                 plan.handlers.append(handler)
                 plan.tree = "outer"
@@ -59,27 +80,16 @@ class Semidefinite(Extension):
         if context.bound < context.cutoff:
             plan.handlers.append(separator)
             plan.tuning.curved = True
-            _outer_approximation(context, plan, separator, entries)
+            _outer_approximation(context, plan, separator, blocks.entries)
 
 
-def _presolved(context: Context, plan: Plan) -> tuple[list[PsdBlock], list[Expressions]]:
-    """Take out the blocks, split up, and tighten the bounds by them."""
-    model, presolve = plan.model, context.options.variant(Options).presolve
-    if presolve and context.alone:
-        _presolve.fix_dominated(model)
-        _presolve.merge_expansions(plan)  # second: the binaries that it leaves unused must not be fixed
-    blocks, entries = [], []
-    for block in model.psd_blocks:
-        context.remaining()
-        blocks += _presolve.split(block)
-        entries.append(Expressions(block, model.num_variables))
-    model.psd_blocks = []
+def _tighten(context: Context, plan: Plan, entries: list[Expressions]) -> None:
+    """Tighten the bounds by the blocks."""
     _presolve.impose(plan, Rows.stack([each.diagonal(isolated=True) for each in timed(context, entries)]))
     diagonal = Rows.stack([each.diagonal(isolated=False) for each in timed(context, entries)])
     _presolve.impose(plan, diagonal.select(diagonal.lengths <= 1))
-    if presolve:
+    if context.options.variant(Options).presolve:
         _presolve.tighten_by_minors(context, plan, entries)
-    return blocks, entries
 
 
 def _outer_approximation(
@@ -94,24 +104,25 @@ def _outer_approximation(
         _presolve.impose(plan, Rows.stack([each.minor_rows(plan.model) for each in timed(context, entries)]))
 
 
-def _solve_root(
-    context: Context, plan: Plan, separator: Separator, blocks: list[PsdBlock], entries: list[Expressions]
-) -> SdpHandler | None:
+def _solve_root(context: Context, plan: Plan, separator: Separator, blocks: Blocks) -> SdpHandler | None:
     """Solve the root's SDP and put what it proves in the plan; a handler if the nodes get SDPs too."""
     model, options, cones = plan.model, separator.options, separator.cones
-    if not fits(np.array([block.size for block in blocks])):
+    if not fits(np.array([block.size for block in blocks.working])):
         return None
     box = _presolve.implied_box(plan)
     clauses = Rows.stack(
-        [each.clauses(*box, model.integer) for each in timed(context, entries) if options.presolve]
+        [each.clauses(*box, model.integer) for each in timed(context, blocks.entries) if options.presolve]
     )
     context.remaining()
-    conic = Conic(model, Diagonal.of(blocks, cones.blocks() if cones else None), clauses)
+    context.cuts["triangle"] += len(clauses)
+    conic = Conic(
+        blocks.linear(model), Diagonal.of(blocks.working, cones.blocks() if cones else None), clauses
+    )
     cost = iteration_cost(conic, int((conic.lb < conic.ub).sum()))
     if cost == math.inf:
         return None
     context.remaining()
-    relaxation = Relaxation(context, conic)
+    relaxation = Relaxation(context, conic, blocks.restore)
     brancher = Brancher(relaxation, options)
     root, solution = brancher.evaluate(brancher.whole(), root=True)
     if root is None:
@@ -120,7 +131,7 @@ def _solve_root(
     integer, movable = conic.integer, root.lb < root.ub
     model.lb[integer], model.ub[integer] = root.lb[integer], root.ub[integer]
     ray = (
-        _improving_ray(plan, separator, conic, solution)
+        _improving_ray(plan, separator, blocks, conic, solution)
         if context.alone and context.best is not None
         else None
     )
@@ -144,14 +155,16 @@ def _solve_root(
     return None
 
 
-def _improving_ray(plan: Plan, separator: Separator, conic: Conic, solution: Solution) -> Floats | None:
+def _improving_ray(
+    plan: Plan, separator: Separator, blocks: Blocks, conic: Conic, solution: Solution
+) -> Floats | None:
     """The direction in which the iterates ran off, if every point stays feasible along it."""
     if not solution.diverges or solution.certifier is None:
         return None
     y = solution.certifier.problem.expand(solution.path[-1].y)
     ray = np.where(conic.integer | (np.abs(y) < 1e-7 * np.abs(y).max()), 0.0, y / np.abs(y).max())
     improves = conic.c @ ray < -1e-4 * np.abs(conic.c).max()
-    model, rows, ray = plan.model, plan.rows(), ray * conic.scale
+    model, rows, ray = plan.model, plan.rows(), blocks.restore(ray * conic.scale, 0.0)
     slope, noise = rows.activity(ray), 1e-9 * rows.reduce(np.maximum, np.abs(rows.values * ray[rows.indices]))
     blocked = np.isfinite(np.where(slope > 0, rows.ub, rows.lb))[np.abs(slope) > noise].any()
     blocked |= np.isfinite(np.where(ray > 0, model.ub, model.lb))[ray != 0].any()

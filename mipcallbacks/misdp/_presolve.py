@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ..extend import Bools, Context, Floats, Ints, Plan, Rows
 from ..model import Model
 from ..parts import PsdBlock
-from ._conic import propagator
+from ._conic import joined, propagator
 from ._separation import timed
 
 _MOST_TRIPLES, _MOST_PATHS = 50_000, 2_000_000
@@ -37,6 +37,13 @@ def split(block: PsdBlock) -> list[PsdBlock]:
         for size, k in zip(sizes.tolist(), groups)
         if size > 1
     ]
+
+
+def isolated(block: PsdBlock) -> PsdBlock:
+    """The diagonal entries that `split` leaves out."""
+    off = block.rows != block.columns
+    at = np.bincount(np.append(block.rows[off], block.columns[off]), minlength=block.size)[block.rows] == 0
+    return PsdBlock(block.size, block.variables[at], block.rows[at], block.columns[at], block.values[at])
 
 
 class Expressions:
@@ -199,6 +206,22 @@ def fix_dominated(model: Model) -> None:
         model.lb[chosen] = model.ub[chosen] = bounds[chosen]
 
 
+def close_epigraphs(model: Model) -> None:
+    """A row that alone holds back a free variable with a cost is tight: make it an equation."""
+    rows = Rows.of(model.A, model.row_lb, model.row_ub)
+    lone = np.bincount(rows.indices, minlength=model.num_variables) == 1
+    lone &= ~model.integer & (model.lb == -np.inf) & (model.ub == np.inf) & (model.c != 0)
+    for block in model.psd_blocks:
+        lone[block.variables[block.variables >= 0]] = False
+    for cone in model.cones:
+        lone[cone.matrix.indices] = False
+    at = np.flatnonzero(lone[rows.indices] & (rows.values != 0))
+    row = np.searchsorted(rows.indptr, at, side="right") - 1
+    limit = np.where(rows.values[at] * model.c[rows.indices[at]] > 0, rows.lb[row], rows.ub[row])
+    row, limit = row[np.isfinite(limit)], limit[np.isfinite(limit)]
+    model.row_lb[row] = model.row_ub[row] = limit
+
+
 def tighten_by_minors(context: Context, plan: Plan, blocks: list[Expressions]) -> None:
     """Add the bounds and the covering rows that the minors give."""
     model = plan.model
@@ -216,17 +239,23 @@ def tighten_by_minors(context: Context, plan: Plan, blocks: list[Expressions]) -
     impose(plan, Rows.stack([block.covers(model) for block in timed(context, blocks)]))
 
 
-def merge_expansions(plan: Plan) -> None:
+def merge_expansions(plan: Plan) -> int:
     """Replace each binary expansion of an integer, such as a bar's area from a catalogue, by that integer.
 
     An expansion is a row ``x_1 + ... + x_K <= 1`` over binaries that everywhere else occur only as
     ``w = x_1 + 2 x_2 + ... + K x_K``. A branch on w moves the bound, whereas after a branch on one binary the
-    others stand in for it. The binaries stay in the plan, unused, and are decoded from w.
+    others stand in for it. The binaries stay in the plan, unused, and are decoded from w. Returns the
+    number of expansions.
     """
     model = plan.model
-    found = _find_expansions(model)
+    stated = plan.rows()
+    single = Rows.stack([joined(stated, model.num_variables), stated.select(stated.lengths == 0)])
+    # An equation may be written as two inequalities.
+    stated = single if len(single) < len(stated) else stated
+    found = _find_expansions(model, stated)
     if not found:
-        return
+        return 0
+    model.A, model.row_lb, model.row_ub = stated.matrix(model.num_variables), stated.lb, stated.ub
     rows, expansions = list(found), list(found.values())
     n, members, sizes = (
         model.num_variables,
@@ -262,11 +291,11 @@ def merge_expansions(plan: Plan) -> None:
         at = kept[block.variables]
         entries = renamed[block.variables[at]], block.rows[at], block.columns[at], block.values[at]
         model.psd_blocks[k] = PsdBlock(block.size, *entries)
+    return len(expansions)
 
 
-def _find_expansions(model: Model) -> dict[int, Ints]:
+def _find_expansions(model: Model, rows: Rows) -> dict[int, Ints]:
     """The rows that are binary expansions, each with its binaries from the lowest level up."""
-    rows = Rows.of(model.A, model.row_lb, model.row_ub)
     usable = model.integer & (model.lb == 0) & (model.ub == 1)
     for cone in model.cones:
         usable[cone.matrix.indices] = False
@@ -275,7 +304,7 @@ def _find_expansions(model: Model) -> dict[int, Ints]:
     choice &= rows.reduce(np.minimum, 1.0 * usable[rows.indices]) > 0
     if not choice.any():
         return {}
-    columns, found = _columns(model), {}
+    columns, found = _columns(model, rows), {}
     for row in np.flatnonzero(choice).tolist():
         own = rows.indices[rows.indptr[row] : rows.indptr[row + 1]]
         order = _ascending(columns, own, row)
@@ -284,10 +313,10 @@ def _find_expansions(model: Model) -> dict[int, Ints]:
     return found
 
 
-def _columns(model: Model) -> sp.csr_array:
+def _columns(model: Model, rows: Rows) -> sp.csr_array:
     """One row for each variable: its coefficients in the linear rows, the objective and the blocks."""
     n = model.num_variables
-    parts = [model.A.T, sp.csr_array(model.c[:, None])]
+    parts = [rows.matrix(n).T, sp.csr_array(model.c[:, None])]
     for block in model.psd_blocks:
         at = block.variables >= 0
         places = (block.rows * block.size + block.columns)[at]

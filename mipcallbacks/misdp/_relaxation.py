@@ -77,10 +77,10 @@ def iteration_cost(conic: Conic, variables: int) -> float:
 
 
 class Relaxation:
-    """The continuous SDPs of one solve."""
+    """The continuous SDPs of one solve. `restore` fills in the variables that they leave out."""
 
-    def __init__(self, context: Context, conic: Conic) -> None:
-        self.context, self.conic = context, conic
+    def __init__(self, context: Context, conic: Conic, restore: Callable[[Floats], Floats]) -> None:
+        self.context, self.conic, self._restore = context, conic, restore
         self._step = _objective_step(conic)
 
     @property
@@ -200,7 +200,7 @@ class Relaxation:
             # A point on its way to infinity would become a cutoff that no LP solver can work with.
             early = next((at for at in solution.path if at.infeasibility <= 1e-8), solution.path[0])
             y = solution.certifier.problem.expand(early.y)
-        return bool(np.isfinite(y).all()) and self.context.offer(y * self.conic.scale)
+        return bool(np.isfinite(y).all()) and self.context.offer(self._restore(y * self.conic.scale))
 
     def directions(self, solution: Solution) -> Floats | None:
         """Factors of the dual matrix in the model's units: the rows of a block hold its columns v.

@@ -29,8 +29,8 @@ _NODE_PROBED = 20
 _LEAST_MOVE = 1e-3
 #: A child's optimum is taken to be at least this share of the objective away from its parent's.
 _NEAREST = 0.01
-#: Marks a node that its SDP could not settle, and that is left to the LP and cuts.
-_BY_CUTS = object()
+#: Marks a node that its SDP could not settle, and that is left to the LP and cuts. It pickles as itself.
+_BY_CUTS = Ellipsis
 #: Open nodes forget their warm starts, the oldest first, beyond this many numbers.
 _MEMORY = 20_000_000
 

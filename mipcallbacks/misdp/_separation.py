@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -87,12 +87,22 @@ class Separator(Extension):
     """Rejects an integer point by eigenvector cuts, and by the certificate of the SDP at its integers.
 
     That SDP also yields the best point with those integers. It is solved once for each assignment, and only
-    if `relaxation` is set.
+    if `relaxation` is set. The last word is with the blocks that the working ones have `replaced`, and
+    `restore` takes a point from these to those.
     """
 
-    def __init__(self, context: Context, blocks: list[PsdBlock], cones: Cones | None) -> None:
+    def __init__(
+        self,
+        context: Context,
+        blocks: list[PsdBlock],
+        cones: Cones | None,
+        replaced: Sequence[PsdBlock] = (),
+        restore: Callable[[Floats], Floats] = np.asarray,
+    ) -> None:
         self.context, self.cones, self.options = context, cones, context.options.variant(Options)
         self.matrices = [BlockMatrix(block, context.plan.model.integer) for block in timed(context, blocks)]
+        self._stated = [BlockMatrix(block, context.plan.model.integer) for block in timed(context, replaced)]
+        self._restore = restore
         self.relaxation: Relaxation | None = None
         self.box = context.plan.model.lb, context.plan.model.ub
         self._seen: set[bytes] = set()
@@ -100,14 +110,17 @@ class Separator(Extension):
 
     def violated(self, x: Floats) -> list[Rows]:
         """Cuts that separate x; none if it satisfies every block and cone."""
-        cuts = self._eigenvector_cuts(x, TOLERANCE / 2)
-        return cuts + (self.cones.separate(x, TOLERANCE / 2) if self.cones else [])
+        cuts = self._eigenvector_cuts(self.matrices, x, TOLERANCE / 2)
+        cuts += self.cones.separate(x, TOLERANCE / 2) if self.cones else []
+        if not cuts and self._stated:
+            cuts = self._eigenvector_cuts(self._stated, x, TOLERANCE / 2)
+            if cuts:
+                self.context.offer(self._restore(x))
+        return cuts
 
-    def _eigenvector_cuts(self, x: Floats, tolerance: float) -> list[Rows]:
+    def _eigenvector_cuts(self, matrices: list[BlockMatrix], x: Floats, tolerance: float) -> list[Rows]:
         limit = self.options.cuts_per_round
-        batches = [
-            eigenvector_cuts(matrix, x, tolerance, limit) for matrix in timed(self.context, self.matrices)
-        ]
+        batches = [eigenvector_cuts(matrix, x, tolerance, limit) for matrix in timed(self.context, matrices)]
         batches = [batch for batch in batches if len(batch)]
         return [Rows.stack(batches)] if batches else []
 
@@ -136,7 +149,7 @@ class Separator(Extension):
             self._rounds, self._last_node = self._rounds + 1 if here == self._last_node else 1, here
             if self._rounds > (1 if node.depth else _ROOT_ROUNDS):
                 return None
-        return [self.tightened(rows) for rows in self._eigenvector_cuts(node.x, _DEEP)]
+        return [self.tightened(rows) for rows in self._eigenvector_cuts(self.matrices, node.x, _DEEP)]
 
     def tightened(self, rows: Rows) -> Rows:
         """The cuts ``a'x >= b`` with smaller coefficients for integers, where one step would satisfy them.
@@ -162,10 +175,11 @@ class Separator(Extension):
     def against(self, ray: Floats) -> Rows | bool | None:
         """Cuts that exclude a ray; True if the linear part of each matrix is PSD there, so none exists."""
         cuts = self.cones.separate(ray, 1e-9, constant=0.0) if self.cones else []
-        for matrix in timed(self.context, self.matrices):
-            vectors = matrix.falling(ray, self.options.cuts_per_round)
-            if vectors is not None:
-                cuts.append(matrix.cuts(vectors))
+        for matrices in (self.matrices, self._stated):
+            for matrix in timed(self.context, [] if cuts and matrices is self._stated else matrices):
+                vectors = matrix.falling(ray, self.options.cuts_per_round)
+                if vectors is not None:
+                    cuts.append(matrix.cuts(vectors))
         if not cuts:
             return True
         rows = Rows.stack(cuts)

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import scipy.sparse as sp
 
 import mipcallbacks as mc
 from mipcallbacks.misdp import Truss
@@ -83,3 +84,26 @@ def isometry_constants(A, k):
         [np.linalg.eigvalsh(A[:, s].T @ A[:, s]) for s in itertools.combinations(range(A.shape[1]), k)]
     )
     return {"lower": values.min(), "upper": values.max()}
+
+
+def disguised(model, seed):
+    """The same problem in another order and other units, with each equation as two inequalities."""
+    rng, n = np.random.default_rng(seed), model.num_variables
+    order = rng.permutation(n)
+    units = np.where(model.integer, 1.0, rng.choice([-1, 1], n) * 10 ** rng.uniform(-1, 1, n))[order]
+    A = sp.vstack([model.A, -model.A], format="csr")[:, order] @ sp.diags(units)
+    limits = np.append(model.row_lb, -model.row_ub)
+    rows = rng.permutation(np.flatnonzero(np.isfinite(limits)))
+    weights = 10 ** rng.uniform(-1, 1, len(rows))
+    ends = np.sort([model.lb[order] / units, model.ub[order] / units], axis=0)
+    A, limits = sp.diags(weights) @ A[rows], weights * limits[rows]
+    new = mc.Model(model.c[order] * units, A, limits, np.inf, *ends, model.integer[order], sense=model.sense)
+    place = np.append(np.argsort(order), -1)
+    for block in model.psd_blocks:
+        rank, sizes = rng.permutation(block.size), 10 ** rng.uniform(-0.5, 0.5, block.size)
+        j = place[block.variables]
+        values = block.values * np.append(units, 1)[j] * sizes[block.rows] * sizes[block.columns]
+        new.psd_blocks.append(
+            mc.parts.PsdBlock.of(block.size, j, rank[block.rows], rank[block.columns], values)
+        )
+    return new

@@ -89,6 +89,7 @@ _PACKAGES = (
     "bench",
     "bilevel",
     "bilinear",
+    "conic",
     "cuts",
     "extend",
     "formats",

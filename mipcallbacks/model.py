@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ._columns import Columns
 from ._data import arrays, checked, keyed, lookup
 from ._data.arrays import Floats, Ints
 from ._process.terminal import printable
@@ -19,13 +20,14 @@ from .parts import (
     Cone,
     ConvexRow,
     Equivalence,
+    ExponentialCone,
     Factor,
     Follower,
     General,
     Indicator,
-    Linear,
     Oracle,
     Piecewise,
+    PowerCone,
     PsdBlock,
     Quadratic,
     QuadraticRow,
@@ -36,7 +38,7 @@ from .parts import (
 inf = math.inf
 
 
-class Model:
+class Model(Columns):
     """Optimise ``c'x + offset`` over ``row_lb <= A x <= row_ub``, ``lb <= x <= ub`` and what is added.
 
     The arguments are copied and kept as attributes of the same names. Wherever a method takes variables,
@@ -109,6 +111,8 @@ class Model:
         self.complementarities: Ints = np.zeros((0, 2), dtype=np.int64)
         self.psd_blocks: list[PsdBlock] = []
         self.cones: list[Cone] = []
+        self.exponential_cones: list[ExponentialCone] = []
+        self.power_cones: list[PowerCone] = []
         self.sos: list[Sos] = []
         self.indicators: list[Indicator] = []
         self.convex_rows: list[ConvexRow] = []
@@ -118,21 +122,13 @@ class Model:
         self.piecewise_objective: list[Piecewise] = []
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"general": [], "piecewise_objective": []} | state)
-
-    @property
-    def num_variables(self) -> int:
-        """The number of variables."""
-        return len(self.c)
+        newer = "general", "piecewise_objective", "exponential_cones", "power_cones"
+        vars(self).update({name: [] for name in newer} | state)
 
     @property
     def num_rows(self) -> int:
         """The number of linear rows."""
         return len(self.row_lb)
-
-    def variable_name(self, j: int) -> str:
-        """The name of the variable at position `j`."""
-        return f"x{j}" if self.names is None else self.names[j]
 
     def copy(self) -> Model:
         """A model that can be changed without changing this one."""
@@ -253,6 +249,30 @@ class Model:
         top = sp.csr_array((head.values, head.indices, [0, len(head.values)]), shape=(1, n))
         constant = np.append(arrays.scalar(d, f"{what}: d"), arrays.vector(b, tail.shape[0], f"{what}: b"))
         self.cones.append(Cone(sp.csr_array(sp.vstack([top, tail], format="csr")), constant, name))
+
+    def add_exponential_cone(
+        self, A: Any, b: Any = 0, *, dual: bool = False, name: str | None = None
+    ) -> None:
+        """Require ``e[0] >= e[1] exp(e[2] / e[1])`` and ``e[1] >= 0`` of the three entries ``e = A x + b``.
+
+        In place of a matrix, `A` may list the entries: constants, names, mappings ``{variable: coefficient}``
+        or a modelling language's expressions. So ``["y", 1, "x"]`` says ``y >= exp(x)``, or ``x <= log(y)``.
+        The `dual` cone is ``e[0] >= -e[2] exp(e[1] / e[2] - 1)`` and ``e[2] <= 0``.
+        """
+        what = f"exponential cone {name or len(self.exponential_cones)}"
+        self.exponential_cones.append(ExponentialCone.of(*self._affine(A, b, what), dual, name, what))
+
+    def add_power_cone(
+        self, weights: Any, A: Any, b: Any = 0, *, dual: bool = False, name: str | None = None
+    ) -> None:
+        """Require ``prod_i e[i] ** weights[i] >= ||e[k:]||`` and ``e[:k] >= 0``, for k `weights`.
+
+        The entries ``e = A x + b`` are as in `add_exponential_cone`. The weights are positive, and are
+        divided by their sum; one number a stands for ``(a, 1 - a)``. In the `dual` cone,
+        ``e[i] / weights[i]`` takes the place of each ``e[i]`` of the product.
+        """
+        what = f"power cone {name or len(self.power_cones)}"
+        self.power_cones.append(PowerCone.of(*self._affine(A, b, what), weights, dual, name, what))
 
     def add_sos(self, kind: int, variables: Any, weights: Any = None, name: str | None = None) -> None:
         """Allow one (`kind` 1) or two adjacent (`kind` 2) nonzeros among `variables`, ordered by weight."""
@@ -383,6 +403,8 @@ class Model:
             "complementarities": len(self.complementarities),
             "PSD blocks": len(self.psd_blocks),
             "cones": len(self.cones),
+            "exponential cones": len(self.exponential_cones),
+            "power cones": len(self.power_cones),
             "SOS": len(self.sos),
             "indicators": len(self.indicators),
             "general constraints": len(self.general),
@@ -394,26 +416,9 @@ class Model:
         }
         return {label: count for label, count in counts.items() if count}
 
-    def _positions(self, key: Any, what: str) -> Ints:
-        return lookup.positions(key, self.num_variables, self.names, what)
-
     @property
     def _has_euclidean_norm(self) -> bool:
         return any(isinstance(part, General) and part.kind == "norm2" for part in self.general)
-
-    def _one(self, key: Any, what: str) -> int:
-        found = self._positions(key, what)
-        if found.size != 1:
-            raise ModelError(f"{what}: one variable is needed, not {found.size}")
-        return int(found.item())
-
-    def _switch(self, binary: Any, value: int, what: str) -> tuple[int, int]:
-        j = self._one(binary, what)
-        if not self.integer[j] or self.lb[j] < 0 or self.ub[j] > 1:
-            raise ModelError(f"{what}: {self.variable_name(j)} must be an integer variable within [0, 1]")
-        if value not in (0, 1):
-            raise ModelError(f"{what}: the value must be 0 or 1, not {value!r}")
-        return j, int(value)
 
     def _make_binary(self, variables: list[int]) -> None:
         """As Gurobi does with the variables of a logical constraint, whatever their declared type."""
@@ -428,58 +433,3 @@ class Model:
         added = self.add_variables(len(b), lb=-inf)
         self.add_rows(sp.hstack([-A, sp.identity(len(b))]), b, b)
         return added
-
-    def _tuples(self, what: str, *keys: Any) -> Ints:
-        columns = [self._positions(key, what).ravel() for key in keys]
-        try:
-            return np.column_stack(np.broadcast_arrays(*columns))
-        except ValueError:
-            lengths = [len(column) for column in columns]
-            raise ModelError(f"{what}: the index arrays have different lengths {lengths}") from None
-
-    def _point(self, point: Any, what: str) -> Floats:
-        """A vector or a mapping ``{variable: value}`` as a vector, NaN where no value is given."""
-        if isinstance(point, Mapping):
-            x = np.full(self.num_variables, np.nan)
-            x[self._positions(list(point), what)] = arrays.floats(list(point.values()), what)
-        else:
-            x = arrays.floats(point, what)
-        if x.shape != (self.num_variables,):
-            raise ModelError(f"{what} must have {self.num_variables} entries, but has shape {x.shape}")
-        if np.isinf(x).any():
-            raise ModelError(f"{what}[{np.isinf(x).argmax()}] is infinite")
-        return x
-
-    def _priorities(self, given: Any) -> Ints:
-        """A vector or a mapping ``{variable: priority}`` as a vector, 0 where none is given."""
-        ranks = np.nan_to_num(self._point(given, "priorities"))
-        if (wrong := (ranks != np.round(ranks)) | (np.abs(ranks) >= 2**31)).any():
-            j = int(wrong.argmax())
-            raise ModelError(
-                f"priorities must be 32-bit integers, but {self.variable_name(j)} has {ranks[j]}"
-            )
-        return ranks.astype(np.int64)
-
-    def _linear(self, a: Any, what: str) -> Linear:
-        if isinstance(a, Linear):
-            return a
-        if lookup.is_expression(a):
-            raise ModelError(
-                f"{what} must be a vector or a mapping {{variable: coefficient}}, not an expression"
-            )
-        if a is None or isinstance(a, Mapping):
-            a = a or {}
-            return Linear.of(self._positions(list(a), what), arrays.vector(list(a.values()), None, what))
-        row = arrays.matrix(a, 1, self.num_variables, what)
-        return Linear(row.indices.astype(np.int64), row.data)
-
-    def _quadratic(self, Q: Any, what: str) -> Quadratic:
-        if isinstance(Q, Quadratic):
-            return Q
-        if isinstance(Q, Mapping):
-            if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in Q):
-                raise ModelError(f"{what}: the keys must be pairs of variables")
-            first, second = (self._positions([pair[side] for pair in Q], what) for side in (0, 1))
-            return Quadratic.of(first, second, arrays.vector(list(Q.values()), None, what))
-        entries = arrays.matrix(Q, self.num_variables, self.num_variables, what).tocoo()
-        return Quadratic.of(entries.row, entries.col, entries.data)

@@ -18,6 +18,7 @@ __all__ = [
     "Cone",
     "ConvexRow",
     "Equivalence",
+    "ExponentialCone",
     "Factor",
     "Follower",
     "General",
@@ -25,6 +26,7 @@ __all__ = [
     "Linear",
     "Oracle",
     "Piecewise",
+    "PowerCone",
     "PsdBlock",
     "Quadratic",
     "QuadraticRow",
@@ -140,6 +142,66 @@ class Cone:
     matrix: sp.csr_array
     constant: Floats
     name: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ExponentialCone:
+    """``e[0] >= e[1] exp(e[2] / e[1])`` with ``e[1] > 0``, or a limit of such points; e is as in `Cone`."""
+
+    matrix: sp.csr_array
+    constant: Floats
+    name: str | None = None
+
+    @classmethod
+    def of(
+        cls, matrix: sp.csr_array, constant: Floats, dual: bool, name: str | None = None, what: str = "a cone"
+    ) -> ExponentialCone:
+        """Check the size. e is in the `dual` cone if ``(e[0], -e[2], e[2] - e[1])`` is in this one."""
+        if len(constant) != 3:
+            raise ModelError(f"{what} needs 3 entries, not {len(constant)}")
+        if not dual:
+            return cls(matrix, constant, name)
+        turn = sp.csr_array([[1.0, 0, 0], [0, 0, -1], [0, -1, 1]])
+        return cls(sp.csr_array(turn @ matrix).sorted_indices(), turn @ constant, name)
+
+
+@dataclass(frozen=True, eq=False)
+class PowerCone:
+    """``prod_i e[i] ** weights[i] >= ||e[k:]||`` and ``e[:k] >= 0``, with e as in `Cone`.
+
+    The k weights are positive and sum to 1.
+    """
+
+    matrix: sp.csr_array
+    constant: Floats
+    weights: Floats
+    name: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        matrix: sp.csr_array,
+        constant: Floats,
+        weights: Any,
+        dual: bool,
+        name: str | None = None,
+        what: str = "a cone",
+    ) -> PowerCone:
+        """Check the weights. e is in the `dual` cone if it is in this one with ``e[:k] / weights``."""
+        given = arrays.floats(weights, f"{what}: weights")
+        if not given.ndim and not 0 < given < 1:
+            raise ModelError(f"{what}: a single weight must lie strictly between 0 and 1, not {given:g}")
+        shares = arrays.vector(given if given.ndim else [given, 1 - given], None, f"{what}: weights")
+        if not len(shares) or shares.min() <= 0:
+            raise ModelError(f"{what}: the weights must be positive, not {shares.tolist()}")
+        if len(shares) > len(constant):
+            raise ModelError(f"{what} has {len(shares)} weights, but only {len(constant)} entries")
+        if abs(shares.sum() - 1) > 1e-15:  # so that a file gives back the very same
+            shares /= shares.sum()
+        if dual:
+            factors = np.append(1 / shares, np.ones(len(constant) - len(shares)))
+            matrix, constant = sp.csr_array(sp.diags(factors) @ matrix).sorted_indices(), factors * constant
+        return cls(matrix, constant, shares, name)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ PREFERENCE = {
     "mixed": ("cplex", "scip", "gurobi"),
     "multiplicative": ("cplex", "gurobi", "scip"),
     "lpcc": ("cplex", "gurobi", "scip"),
+    "conic": ("cplex", "gurobi", "scip"),
     "misdp": ("cplex", "gurobi", "scip"),
     "bilinear": ("gurobi", "scip", "cplex"),
 }
@@ -29,8 +30,11 @@ def present(model: Model) -> frozenset[str]:
     # Convex quadratic rows are part of a multiplicative program.
     quadratic = (products or model.quadratic_rows) and not model.factors
     rank_one = any(block.rank_one for block in model.psd_blocks) and not model.factors
+    conic = model.exponential_cones or model.power_cones
     found = {
-        "misdp": model.psd_blocks or model.cones or model._has_euclidean_norm,
+        "conic": conic,
+        # Beside exponential or power cones, second-order cones belong to their class.
+        "misdp": model.psd_blocks or ((model.cones or model._has_euclidean_norm) and not conic),
         "bilinear": quadratic or rank_one or len(model.products) or model._has_euclidean_norm,
         "lpcc": model.follower or len(model.complementarities),
         "multiplicative": model.factors or model.convex_rows,
@@ -51,7 +55,12 @@ def for_model(model: Model, options: Options, extended: bool) -> Classes:
     from ..multiplicative._prepare import Multiplicative
 
     # One may leave work for later ones: a follower becomes complementarities, a factor a quadratic row.
-    methods = [Multiplicative(), Bilinear(), Semidefinite(), ConvexRows(), Complementarity()]
+    conic = "conic" in present(model)
+    methods = [Multiplicative(), Bilinear(), Semidefinite(not conic), ConvexRows(), Complementarity()]
+    if conic or extended:
+        from ..conic._prepare import Conic
+
+        methods.insert(0, Conic())  # its rows may be all that bounds the others' relaxations
     if model.follower is None:
         return Classes(present(model), (), methods)
     import scipy.optimize

@@ -18,7 +18,17 @@ from .._data.arrays import Floats, Ints
 from .._data.rows import Rows
 from .._rules.big_m import switched_on
 from ..model import Model
-from ..parts import Cone, Equivalence, General, Linear, Piecewise, Quadratic, QuadraticRow
+from ..parts import (
+    Cone,
+    Equivalence,
+    ExponentialCone,
+    General,
+    Linear,
+    Piecewise,
+    PowerCone,
+    Quadratic,
+    QuadraticRow,
+)
 
 #: Units change only if one is off by this many bits, and they account for this share of the data's spread.
 _BAD_BITS, _EXPLAINED = 6, 0.6
@@ -67,7 +77,7 @@ def units(model: Model) -> Floats | None:
     spread = centred(bits)
     pulls, counts = gathered(spread), np.maximum(gathered(np.ones_like(spread)), 1)
     terms = model.quadratic_objective
-    squared = bool(model.cones) or (
+    squared = bool(model.cones or model.exponential_cones or model.power_cones) or (
         terms is not None and free[terms.first[terms.first == terms.second]].any()
     )
     # In dense rows each variable agrees with its neighbours, although all of them are off together.
@@ -153,7 +163,8 @@ def objective_weight(model: Model) -> float:
     if middle < -_HARMLESS_BITS:
         return 2.0 ** round(min(-middle, max(_LARGEST_COST_BITS - bits[-1], 0), 900))
     # A larger unit widens the absolute allowances, and a linear objective bears large costs well.
-    curved = terms is not None or model.quadratic_rows or model.cones or model.psd_blocks or model.convex_rows
+    cones = model.cones or model.exponential_cones or model.power_cones
+    curved = terms is not None or model.quadratic_rows or cones or model.psd_blocks or model.convex_rows
     excess = max(bits[0], middle - 10) - (4 if curved or len(model.products) else 10)
     return 2.0 ** -round(excess) if excess > _KEPT_BITS else 1.0
 
@@ -218,6 +229,8 @@ def _terms(model: Model) -> Iterator[_Terms]:
             yield 0, np.append(part.arguments, part.result), -1, np.ones(len(part.arguments) + 1)
     for cone in model.cones:
         yield _cone_terms(cone)
+    if model.exponential_cones or model.power_cones:
+        yield _entry_terms(model)
     for block in model.psd_blocks:
         yield (
             np.unique(block.rows * block.size + block.columns, return_inverse=True)[1],
@@ -250,6 +263,19 @@ def _cone_terms(cone: Cone) -> _Terms:
     squares = Linear.of(variables[rows > 1], values[rows > 1] ** 2)
     first, second = (np.append(part, squares.indices) for part in np.meshgrid(u.indices, v.indices))
     return 0, first, second, np.append(np.outer(v.values, u.values), squares.values)
+
+
+def _entry_terms(model: Model) -> _Terms:
+    """The entries of exponential and power cones. Each may have a unit of its own, unless it is compared.
+
+    Those that are compared are the two of an exponent, and those under a norm.
+    """
+    cones: list[ExponentialCone | PowerCone] = [*model.exponential_cones, *model.power_cones]
+    entries = Rows.stack([Rows.of(cone.matrix) for cone in cones]).matrix(model.num_variables)
+    rows, variables, _, values = _matrix_terms(entries, np.concatenate([cone.constant for cone in cones]))
+    apart = [len(cone.weights) if isinstance(cone, PowerCone) else 1 for cone in cones]
+    starts = np.concatenate([np.arange(len(cone.constant)) <= k for cone, k in zip(cones, apart)])
+    return np.cumsum(starts)[rows], variables, -1, values
 
 
 def _rotated(cone: Cone) -> tuple[Linear, Linear] | None:
@@ -327,6 +353,13 @@ def rescaled(source: Model, units: Floats) -> Model:
         weight = _centring(matrix.data[matrix.data != 0])
         return replace(new, matrix=weight * matrix, constant=weight * new.constant)
 
+    def entries(old: Any) -> Any:
+        matrix = old.matrix.copy()
+        matrix.data = matrix.data * units[matrix.indices]
+        weight = _centring(matrix.data[matrix.data != 0])
+        matrix.data *= weight
+        return replace(old, matrix=matrix, constant=weight * old.constant)
+
     rows = Rows.of(source.A, source.row_lb, source.row_ub).in_units(units)
     # A row is centred on its continuous terms if it has any, for those are what a tolerance lets slip.
     loose = ~source.integer[rows.indices]
@@ -351,6 +384,8 @@ def rescaled(source: Model, units: Floats) -> Model:
         replace(block, values=block.values * padded[block.variables]) for block in source.psd_blocks
     ]
     model.cones = list(map(cone, source.cones))
+    model.exponential_cones = list(map(entries, source.exponential_cones))
+    model.power_cones = list(map(entries, source.power_cones))
     if (follower := source.follower) is not None:
         model.follower = replace(
             follower, c=follower.c * units[follower.variables], quadratic=quadratic(follower.quadratic)

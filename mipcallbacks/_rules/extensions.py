@@ -16,7 +16,10 @@ from ..model import Model
 from .attempt import Attempt
 from .verify import Verifier
 
-_LISTS = ("quadratic_rows", "psd_blocks", "cones", "sos", "indicators", "convex_rows")
+_LISTS = (
+    *("quadratic_rows", "psd_blocks", "cones", "exponential_cones", "power_cones"),
+    *("sos", "indicators", "convex_rows"),
+)
 
 
 class Extensions:

@@ -14,6 +14,7 @@ import numpy as np
 from .._data.arrays import Floats
 from ..model import Model
 from ..parts import Equivalence, General, Linear, Piecewise, Quadratic
+from .verify_cones import ConeGauge
 from .verify_follower import regret
 from .verify_general import off_definition, off_graph
 from .verify_psd import psd_violation
@@ -34,6 +35,7 @@ class Verifier:
         largest = self._by_row(np.maximum, np.abs(A.data) * self._loose)
         largest = np.where(largest > 0, largest, self._by_row(np.maximum, np.abs(A.data)))
         self._row_floor = np.where(largest > 0, np.minimum(largest, 1), 1)
+        self._cones = ConeGauge(model) if model.exponential_cones or model.power_cones else None
 
     def _by_row(self, operation: np.ufunc, entries: Floats) -> Floats:
         result = np.zeros(self.model.num_rows)
@@ -76,6 +78,8 @@ class Verifier:
             entries = cone.matrix @ x[: cone.matrix.shape[1]] + cone.constant
             excess = float(np.linalg.norm(entries[1:]) - entries[0])
             yield f"cone {cone.name or n}", excess / max(1, abs(entries[0]))
+        if self._cones is not None:
+            yield from self._cones.violations(x)
         for n, convex in enumerate(model.convex_rows):
             value = float(convex.function(x[: convex.size].copy())[0])
             yield (

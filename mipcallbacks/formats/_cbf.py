@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+import re
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,17 @@ import scipy.sparse as sp
 
 from .._data.arrays import Floats
 from ..model import Model
-from ..parts import Cone, PsdBlock
+from ..parts import Cone, ExponentialCone, PowerCone, PsdBlock
 from . import _layout
 from ._source import Source, Table, show, spell
 
-HOLDS = ("PSD blocks", "cones")
+HOLDS = ("PSD blocks", "cones", "exponential cones", "power cones")
 
 _LIMITS = {"F": (-math.inf, math.inf), "L+": (0, math.inf), "L-": (-math.inf, 0), "L=": (0, 0)}
+#: The least and the greatest size of the other cones, but for the power cones.
+_SIZES = {"Q": (1, math.inf), "QR": (2, math.inf), "EXP": (3, 3), "EXP*": (3, 3)}
+#: A power cone names the position of its weights in POWCONES, or in POW*CONES.
+_POWER = re.compile(r"@([0-9]{1,9}):(POW\*?)")
 #: The section that each index of a table refers to; "" is a row or column of the matrix last named.
 _TABLES = {
     "INT": ("VAR",),
@@ -49,6 +53,7 @@ class _Reader:
         self.sense, self.offset = "min", 0.0
         self.cones: dict[str, list[tuple[str, int]]] = {"VAR": [], "CON": []}
         self.orders: dict[str, list[int]] = {"PSDVAR": [], "PSDCON": []}
+        self.weights: dict[str, list[Floats]] = {"POWCONES": [], "POW*CONES": []}
         self.tops: dict[str, int] = {}
         self.tables: dict[str, tuple[Floats, list[int]]] = {}
 
@@ -99,6 +104,8 @@ class _Reader:
             self.offset = source.number(words[0], line)
         elif section in self.cones:
             self._cones(section)
+        elif section in self.weights:
+            self._weights(section)
         elif section in self.orders:
             count, line = self._integer(section, "the count")
             source.claim(count, "matrices", line)
@@ -121,13 +128,40 @@ class _Reader:
         for _ in range(count):
             words, line = self._fields(2, section)
             kind = words[0].upper()
-            if kind not in (*_LIMITS, "Q", "QR"):
-                cause = f"the cone {show(words[0])} is not supported, only F, L+, L-, L=, Q and QR"
-                raise source.error(cause, line)
-            size = source.integer(words[1], line, "the cone's size", {"Q": 1, "QR": 2}.get(kind, 0))
+            size = source.integer(words[1], line, "the cone's size", *self._sizes(words[0], line))
             self.cones[section].append(("L+" if (kind, size) == ("Q", 1) else kind, size))
         if self._count(section) != total:
             raise source.error(f"{section} announces {total}, but its cones hold {self._count(section)}", top)
+
+    def _sizes(self, word: str, line: int) -> tuple[float, float]:
+        """The least and the greatest size of a kind of cone."""
+        kind = word.upper()
+        if power := _POWER.fullmatch(kind):
+            section = f"{power[2]}CONES"
+            if int(power[1]) >= (count := len(self.weights[section])):
+                raise self.source.error(f"the cone {show(word)} is not among the {count} of {section}", line)
+            return len(self.weights[section][int(power[1])]), math.inf
+        if kind not in (*_LIMITS, *_SIZES):
+            known = ", ".join([*_LIMITS, *_SIZES])
+            raise self.source.error(
+                f"the cone {show(word)} is not supported, only {known}, @k:POW and @k:POW*", line
+            )
+        return _SIZES.get(kind, (0, math.inf))
+
+    def _weights(self, section: str) -> None:
+        source = self.source
+        words, top = self._fields(2, section)
+        count, total = (source.integer(word, top, "the count") for word in words)
+        for _ in range(count):
+            weights = []
+            for _ in range(self._integer(section, "the number of weights", 1)[0]):
+                words, line = self._fields(1, section)
+                weights.append(source.number(words[0], line))
+                if weights[-1] <= 0:
+                    raise source.error(f"a power cone's weight must be positive, not {show(words[0])}", line)
+            self.weights[section].append(np.array(weights))
+        if (found := sum(map(len, self.weights[section]))) != total:
+            raise source.error(f"{section} announces {total} weights, but holds {found}", top)
 
     def _table(self, section: str) -> None:
         count, top = self._integer(section, "the count")
@@ -188,14 +222,27 @@ class _Reader:
         model = Model(c, A, row_lb - b, row_ub - b, lb, ub, sense=self.sense, offset=self.offset)
         model.integer[self._entries("INT")[0]] = True
         _layout.restore(model, notes.rows)
-        if any(kind[0] == "Q" for kind, _ in self.cones["VAR"]):
-            identity = sp.csr_array(sp.identity(n, format="csr"))
-            model.cones += _quadratic_cones(self.cones["VAR"], identity, np.zeros(n))
-        model.cones += _quadratic_cones(self.cones["CON"], A, b)
+        if any(kind not in _LIMITS for kind, _ in self.cones["VAR"]):
+            self._add_cones(model, "VAR", sp.csr_array(sp.identity(n, format="csr")), np.zeros(n))
+        self._add_cones(model, "CON", A, b)
         self._add_psd_variables(model, starts.tolist())
         self._add_psd_constraints(model)
         notes.label(model)
         return model
+
+    def _add_cones(self, model: Model, section: str, A: sp.csr_array, b: Floats) -> None:
+        cones = self.cones[section]
+        for (kind, size), end in zip(cones, itertools.accumulate(size for _, size in cones)):
+            if kind in _LIMITS:
+                continue
+            matrix, constant, dual = sp.csr_array(A[end - size : end]), b[end - size : end], kind[-1] == "*"
+            if power := _POWER.fullmatch(kind):
+                weights = self.weights[f"{power[2]}CONES"][int(power[1])]
+                model.power_cones.append(PowerCone.of(matrix, constant, weights, dual))
+            elif kind.startswith("EXP"):
+                model.exponential_cones.append(ExponentialCone.of(matrix, constant, dual))
+            else:
+                model.cones.append(Cone(matrix, constant) if kind == "Q" else _rotated(matrix, constant))
 
     def _add_psd_variables(self, model: Model, starts: list[int]) -> None:
         rank_one = set(self._entries("PSDVARRANK1")[0].tolist())
@@ -221,17 +268,12 @@ def _limits(cones: list[tuple[str, int]]) -> Floats:
     return np.repeat(sides, [size for _, size in cones], axis=0).T
 
 
-def _quadratic_cones(cones: list[tuple[str, int]], A: sp.csr_array, b: Floats) -> Iterator[Cone]:
+def _rotated(matrix: sp.csr_array, constant: Floats) -> Cone:
     """``2 p q >= ||r||^2`` with p, q >= 0 is ``p + q >= ||(p - q, sqrt(2) r)||``."""
-    for (kind, size), end in zip(cones, itertools.accumulate(size for _, size in cones)):
-        if kind in ("Q", "QR"):
-            matrix, constant = A[end - size : end], b[end - size : end]
-            if kind == "QR":
-                rest = np.arange(2, size)
-                places = np.append([0, 0, 1, 1], rest), np.append([0, 1, 0, 1], rest)
-                turn = sp.csr_array((np.append([1, 1, 1, -1], np.full(size - 2, math.sqrt(2))), places))
-                matrix, constant = turn @ matrix, turn @ constant
-            yield Cone(sp.csr_array(matrix), constant)
+    rest = np.arange(2, len(constant))
+    places = np.append([0, 0, 1, 1], rest), np.append([0, 1, 0, 1], rest)
+    turn = sp.csr_array((np.append([1, 1, 1, -1], np.full(len(rest), math.sqrt(2))), places))
+    return Cone(sp.csr_array(turn @ matrix), turn @ constant)
 
 
 def write(model: Model) -> list[str]:
@@ -241,9 +283,20 @@ def write(model: Model) -> list[str]:
     lb, ub = np.where(positive, -math.inf, model.lb), np.where(negative, math.inf, model.ub)
     G, h, equal, notes = _layout.flatten(model, lb, ub, equations=True)
     cones = _runs(np.where(equal, "L=", "L+")) + [f"Q {len(cone.constant)}" for cone in model.cones]
-    parts = (cone.matrix for cone in model.cones)
+    cones += ["EXP 3"] * len(model.exponential_cones)
+    weights: dict[tuple[float, ...], int] = {}
+    for cone in model.power_cones:
+        cones.append(
+            f"@{weights.setdefault(tuple(cone.weights.tolist()), len(weights))}:POW {len(cone.constant)}"
+        )
+    curved: list[Cone | ExponentialCone | PowerCone] = [
+        *model.cones,
+        *model.exponential_cones,
+        *model.power_cones,
+    ]
+    parts = (cone.matrix for cone in curved)
     wide = [sp.csr_array((part.data, part.indices, part.indptr), shape=(part.shape[0], n)) for part in parts]
-    A, b = sp.vstack([G, *wide], format="coo"), np.concatenate([-h, *(cone.constant for cone in model.cones)])
+    A, b = sp.vstack([G, *wide], format="coo"), np.concatenate([-h, *(cone.constant for cone in curved)])
     domains = _runs(np.where(positive, "L+", np.where(negative, "L-", "F")))
     matrices, constants = [], []
     for k, block in enumerate(blocks):
@@ -259,7 +312,11 @@ def write(model: Model) -> list[str]:
         lines = [" ".join(map(spell, entry)) for entry in entries]
         return ["", section, str(len(lines)), *lines] if lines or needed else []
 
-    data = ["VER", "1", "", "OBJSENSE", model.sense.upper(), "", "VAR", f"{n} {len(domains)}", *domains]
+    data = ["VER", "3" if weights else "2" if model.exponential_cones else "1"]
+    if weights:
+        data += ["", "POWCONES", f"{len(weights)} {sum(map(len, weights))}"]
+        data += [spell(number) for own in weights for number in (len(own), *own)]
+    data += ["", "OBJSENSE", model.sense.upper(), "", "VAR", f"{n} {len(domains)}", *domains]
     data += table("INT", zip(np.flatnonzero(model.integer)))
     data += table("PSDCON", ((block.size,) for block in blocks))
     data += table("PSDCONRANK1", ((k,) for k, block in enumerate(blocks) if block.rank_one))

@@ -1,4 +1,4 @@
-"""A CVXPY solver for mixed-integer problems with PSD and second-order cones."""
+"""A CVXPY solver for mixed-integer problems with PSD, second-order, exponential and power cones."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ from .._data.arrays import Floats
 from ..errors import Error, UnsupportedError
 from ..formats._layout import restore
 from ..model import Model
-from ..parts import Cone, PsdBlock
+from ..parts import Cone, ExponentialCone, PowerCone, PsdBlock
 from ..result import Result, Status
 
 try:
     from cvxpy import settings
-    from cvxpy.constraints import PSD, SOC
+    from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D, PowConeND
     from cvxpy.error import SolverError
+    from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeDims
     from cvxpy.reductions.solution import Solution, failure_solution
     from cvxpy.reductions.solvers import utilities
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
@@ -58,8 +59,11 @@ class Solver(ConicSolver):
     MIP_CAPABLE = True
     # CVXPY cannot pass on the bounds of a symmetric variable, except as rows. `restore` undoes that.
     BOUNDED_VARIABLES = False
-    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD]
+    SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC, PSD, ExpCone, PowCone3D]
+    # Earlier versions of CVXPY rewrite this cone for every solver.
+    SUPPORTED_CONSTRAINTS += [PowConeND] * hasattr(ConeDims, "PND_DIM")
     MI_SUPPORTED_CONSTRAINTS = SUPPORTED_CONSTRAINTS
+    EXP_CONE_ORDER = [2, 1, 0]
 
     def __init__(self, backend: str = "auto", **options: Any) -> None:
         super().__init__()
@@ -135,9 +139,10 @@ class Solver(ConicSolver):
 
 
 def _model(data: Any) -> Model:
-    """CVXPY asks for ``b - A x`` to lie in the zero, non-negative, second-order and PSD cones, in turn."""
+    """CVXPY asks for ``b - A x`` in zero, non-negative, second-order, PSD, exponential and power cones."""
     program, sizes = data[settings.PARAM_PROB], data[ConicSolver.DIMS]
     A, b, at = sp.csr_array(-data[settings.A]), np.asarray(data[settings.B], float), sizes.zero + sizes.nonneg
+    A.eliminate_zeros()
     row_ub = np.where(np.arange(at) < sizes.zero, -b[:at], math.inf)
     model = Model(data[settings.C], A[:at], -b[:at], row_ub, -math.inf, offset=float(data[settings.OFFSET]))
     restore(model, None)
@@ -159,8 +164,15 @@ def _model(data: Any) -> Model:
             i, j = np.divmod(entries.row, order)
             model.psd_blocks.append(PsdBlock.of(order, entries.col - 1, i, j, entries.data / (1 + (i != j))))
         at = end
+    for _ in range(sizes.exp):
+        model.exponential_cones.append(ExponentialCone(sp.csr_array(A[at : at + 3]), b[at : at + 3]))
+        at += 3
+    for weights in [*([alpha, 1 - alpha] for alpha in sizes.p3d), *getattr(sizes, "pnd", ())]:
+        end = at + len(weights) + 1
+        model.power_cones.append(PowerCone.of(sp.csr_array(A[at:end]), b[at:end], weights, False))
+        at = end
     if at != len(b):
-        raise UnsupportedError("the problem has a cone that is not linear, second-order or PSD")
+        raise UnsupportedError("the problem has a kind of cone that mipcallbacks does not know")
     return model
 
 

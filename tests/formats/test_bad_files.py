@@ -52,7 +52,7 @@ FAULTS = [
     (".cbf", "0 1 2", "0 2 2", "variable 2 is out of range"),
     (".cbf", "0 1 1 0 1", "0 1 2 0 1", "row or column 2 is out of range"),
     (".cbf", "0 1 2", "0 0 2", "already given"),
-    (".cbf", "F 2", "EXP 2", "cone 'EXP' is not supported"),
+    (".cbf", "F 2", "ONENORM 2", "cone 'ONENORM' is not supported"),
     (".cbf", "BCOORD", "CHANGE", "section 'CHANGE' is not supported"),
     (".cbf", "2 1\nF", "3 1\nF", "announces 3"),
     (".dat-s", "12.5", "12,5", "decimal comma"),

@@ -127,8 +127,8 @@ def test_errors_are_cvxpys():
     for options, cause in [({"TimeLimit": 1}, "TimeLimit"), ({"gap": -1}, "gap must be")]:
         with pytest.raises(cp.SolverError, match=cause):
             problem.solve(solver=Solver(), **options)
-    with pytest.raises(cp.SolverError):
-        cp.Problem(cp.Minimize(cp.exp(x)), [x >= 1]).solve(solver=Solver())
+    with pytest.raises(cp.SolverError, match="exponential or power cones"):
+        cp.Problem(cp.Minimize(cp.exp(x)), [x >= 1]).solve(solver=Solver(method="native"))
     with pytest.raises(mc.ModelError, match=r"call problem.solve\(solver="):
         mc.solve(problem)
 

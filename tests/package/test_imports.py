@@ -14,7 +14,7 @@ from pathlib import Path
 import mipcallbacks as mc
 
 ROOT = Path(mc.__file__).parent
-CLASSES = {"misdp", "bilinear", "lpcc", "multiplicative", "bilevel"}
+CLASSES = {"misdp", "conic", "bilinear", "lpcc", "multiplicative", "bilevel"}
 #: From the top. A module may import from its own layer and from those below.
 LAYERS = [
     {"__main__", "cli", "bench"},
@@ -28,7 +28,7 @@ LAYERS = [
     {"_rules"},
     {"cuts"},
     {"extend"},
-    {"model", "parts", "result", "options", "callbacks", "_plots", "_parts", "_factor"},
+    {"model", "parts", "result", "options", "callbacks", "_columns", "_plots", "_parts", "_factor"},
     {"_data"},
     {"errors"},
     {"_process"},
@@ -132,7 +132,7 @@ def test_vendors():
 
 
 def test_documented_modules_need_no_import_of_their_own():
-    modules = [f"{name}.generators" for name in sorted(CLASSES - {"bilevel"})]
+    modules = [f"{name}.generators" for name in sorted(CLASSES - {"bilevel", "conic"})]
     modules += [f"cuts.{path.stem}" for path in (ROOT / "cuts").glob("[a-z]*.py")]
     modules += ["bilevel", "extend", "parts"]
     code = f"import mipcallbacks as mc; print({', '.join(f'mc.{name}.__name__' for name in modules)})"

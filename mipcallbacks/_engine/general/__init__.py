@@ -142,6 +142,8 @@ def _otherwise_used(model: Model) -> Iterator[Any]:
     yield from (model.products, model.complementarities, [rule.binary for rule in model.indicators])
     yield from (members.indices for members in model.sos)
     yield from (cone.matrix.indices for cone in model.cones)
+    yield from (cone.matrix.indices for cone in model.exponential_cones)
+    yield from (cone.matrix.indices for cone in model.power_cones)
     yield from (block.variables[block.variables >= 0] for block in model.psd_blocks)
     sums: list[Any] = [*model.quadratic_rows, *factors]
     yield from (part.linear.indices for part in sums)

@@ -1,6 +1,7 @@
 """Run the campaign. It fails on a wrong answer, a crash, or numerical errors in 0.5 % of a family's solves.
 
-The families are small models, on every backend and method, and patterns of 30 to 300 variables, in variants.
+The families are small models, on every backend and method; the same with exponential and power cones added;
+and patterns of 30 to 300 variables, in variants.
 """
 
 import argparse
@@ -27,6 +28,9 @@ def parse():
     small.add_argument("--seeds", type=int, nargs="+", default=[], help="run just these")
     small.add_argument("--methods", nargs="+", default=METHODS)
     small.add_argument("--threads", type=int, default=1, help="for each solve")
+    conic = parser.add_argument_group("small models with exponential and power cones")
+    conic.add_argument("--conic", type=int, default=1500, help="how many, from the first seed on")
+    conic.add_argument("--conic-seeds", type=int, nargs="+", default=[], help="run just these")
     pattern = parser.add_argument_group("patterns")
     pattern.add_argument("--patterns", type=int, default=950, help="how many; about 22 solves each")
     pattern.add_argument("--first-pattern", type=int, default=0, help="the first seed")
@@ -37,8 +41,9 @@ def parse():
 
 def main():
     arguments = parse()
-    small_seeds, pattern_seeds = arguments.seeds, arguments.pattern_seeds
-    if not small_seeds and not pattern_seeds:
+    small_seeds, conic_seeds, pattern_seeds = arguments.seeds, arguments.conic_seeds, arguments.pattern_seeds
+    if not (small_seeds or conic_seeds or pattern_seeds):
+        conic_seeds = range(arguments.first, arguments.first + arguments.conic)
         small_seeds = range(arguments.first, arguments.first + arguments.models)
         pattern_seeds = range(arguments.first_pattern, arguments.first_pattern + arguments.patterns)
     small = functools.partial(
@@ -47,7 +52,12 @@ def main():
     pattern = functools.partial(pattern_trials, backends=arguments.backends, names=arguments.variants)
     families = {}
     with ProcessPoolExecutor(arguments.jobs, multiprocessing.get_context("spawn")) as pool:
-        batches = itertools.chain(pool.map(pattern, pattern_seeds), pool.map(small, small_seeds))
+        work = (
+            (pattern, pattern_seeds),
+            (small, small_seeds),
+            (functools.partial(small, conic=True), conic_seeds),
+        )
+        batches = itertools.chain(*(pool.map(*each) for each in work))
         for trial in itertools.chain.from_iterable(batches):
             families.setdefault(trial.family, []).append(trial)
             limited = trial.route.endswith(("native", "paper"))  # these methods cover less

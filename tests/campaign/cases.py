@@ -45,6 +45,8 @@ class Case:
     products: list = field(default_factory=list)  # (k, i, j) with i an integer variable
     blocks: list = field(default_factory=list)  # (F0, F of the integers, a, P): F0 + x F + (a'x) P is PSD
     cones: list = field(default_factory=list)  # (A of the integers, b, a, d): |A x + b| <= a'x + d
+    # (weights, A of the integers, b, d, a): A x + b + (a'x) d is in a power cone, or an exponential one
+    curves: list = field(default_factory=list)
     Q: np.ndarray | None = None
     quadratic_row: tuple | None = None  # (Q, row)
     factors: list = field(default_factory=list)  # (a, b)
@@ -55,12 +57,14 @@ class Case:
         return len(self.c)
 
 
-def make(seed):
-    """The case of a seed; consecutive seeds go through all kinds."""
+def make(seed, conic=False):
+    """The case of a seed; consecutive seeds go through all kinds. `conic` adds curves."""
     turn, kind = seed // len(KINDS), KINDS[seed % len(KINDS)]
     maker = _Maker(np.random.default_rng(seed), kind)
     if maker.case.follower and maker.integers and turn % 2:
         maker.give_the_follower_integers()
+    for _ in range(maker.rng.integers(1, 3) if conic and maker.n else 0):
+        maker.add_curve()
     return maker.case
 
 
@@ -202,6 +206,28 @@ class _Maker:
             self.case.blocks.append(
                 (slack - np.tensordot(self.point[:k], F, 1) - a @ self.point * P, F, a, P)
             )
+
+    def add_curve(self):
+        """Its continuous variables move it along one line. At some integer points a base is 0."""
+        rng, k = self.rng, self.integers
+        weights = [None, None, None, [0.5, 0.5], [0.3, 0.7], [0.8, 0.2], [0.2, 0.3, 0.5]][rng.integers(7)]
+        bases = len(weights) if weights else 2
+        size = bases + (int(rng.integers(1, 3)) if weights else 1)
+        a = self._vector(0.6) * (np.arange(self.n) >= k)
+        A = rng.integers(-2, 3, (size, k)) * (rng.random((size, k)) < 0.5) * 1.0
+        d = rng.uniform(-1, 1, size) * (rng.random(size) < 0.6) * a.any()
+        e = np.append(
+            np.where(d[:bases] == 0, rng.integers(1, 4, bases), rng.uniform(0.5, 4, bases)),
+            np.zeros(size - bases),
+        )
+        if weights:
+            e[bases:] = rng.normal(size=size - bases)
+            e[bases:] *= (
+                np.prod(e[:bases] ** weights) / np.linalg.norm(e[bases:]) * rng.choice([0.3, 0.9, 1.2])
+            )
+        else:
+            e[2] = e[1] * np.log(e[0] / e[1]) + rng.choice([-2.1, -0.23, 0.41])
+        self.case.curves.append((weights, A, e - A @ self.point[:k] - a @ self.point * d, d, a))
 
     def _bilinear(self):
         case, rng = self.case, self.rng

@@ -87,6 +87,13 @@ class Disguise:
         for A, b, a, d in self.case.cones:
             factor, rows = self._factor(), np.array([self._linear(row) for row in A])
             model.add_cone(factor * rows, factor * b, factor * self._linear(a), factor * d)
+        for weights, A, b, d, a in self.case.curves:
+            factor = self._factor()
+            rows = np.array([self._linear(row) for row in A]) + np.outer(d, self._linear(a))
+            if weights:
+                model.add_power_cone(weights, factor * rows, factor * b)
+            else:
+                model.add_exponential_cone(factor * rows, factor * b)
 
     def callbacks(self):
         """Fresh arguments for one solve."""

@@ -1,6 +1,7 @@
 """The optimum of a case by enumeration of integer points, pieces, and vertices or faces. NumPy only."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -111,6 +112,44 @@ def _rows_at(case, point, unit):
         yield a, -np.linalg.eigvalsh(whiten @ (F0 + np.tensordot(point, F, 1)) @ whiten.T)[0], INF
     for A, b, a, d in case.cones:
         yield a, np.linalg.norm(A @ point + b) - d, INF
+    for weights, A, b, d, a in case.curves:
+        interval = _chord(weights, A @ point + b, d)
+        yield (a, *interval) if interval else (0 * a, 1, INF)
+
+
+def _chord(weights, e, d):
+    """The least and the greatest s for which ``e + s d`` lies in a cone; None if there is none."""
+    k, reach = len(weights) if weights else 2, 1e9
+
+    def margin(s):
+        """Concave wherever the bases are nonnegative."""
+        at = (e + s * d).tolist()
+        bases = [max(base, 0.0) for base in at[:k]]
+        if weights:
+            return math.prod(base**weight for base, weight in zip(bases, weights)) - math.hypot(*at[k:])
+        if not bases[1]:
+            return -at[2]
+        return bases[1] * math.log(bases[0] / bases[1]) - at[2] if bases[0] else -INF
+
+    low = max([-reach, *(-e[i] / d[i] for i in range(k) if d[i] > 0)])
+    high = min([reach, *(-e[i] / d[i] for i in range(k) if d[i] < 0)])
+    if low > high or (e[:k] < 0)[d[:k] == 0].any():
+        return None
+    left, right = low, high
+    for _ in range(130):
+        one, two = (2 * left + right) / 3, (left + 2 * right) / 3
+        left, right = (one, right) if margin(one) < margin(two) else (left, two)
+    best = max(left, low, high, key=margin)
+    if margin(best) < -1e-9:
+        return None
+    ends = []
+    for outside in (low, high):
+        inside = outside if margin(outside) >= 0 else best
+        for _ in range(80):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if margin(middle) >= 0 else (inside, middle)
+        ends.append(inside if abs(inside) < reach else inside * INF)
+    return ends
 
 
 def _system(rows, point):

@@ -23,6 +23,12 @@ def test_a_slice(first):
     assert [trial for trial in done if trial.verdict != "right"] == []
 
 
+@pytest.mark.parametrize("first", range(0, 40, 20))
+def test_a_slice_with_exponential_and_power_cones(first):
+    done = [trial for seed in range(first, first + 20) for trial in trials(seed, INSTALLED, ["auto"], True)]
+    assert [trial for trial in done if trial.verdict != "right"] == []
+
+
 def not_right(seed, names=None):
     done = pattern_trials(seed, INSTALLED, names, time_limit=30)
     assert done

@@ -26,7 +26,7 @@ FAILURES = ("wrong", "crashed")
 class Trial(NamedTuple):
     """`verdict` is right, wrong, crashed, refused, numerical_error or time_limit."""
 
-    family: str  # small or pattern
+    family: str  # small, conic or pattern
     seed: int
     kind: str
     variant: str
@@ -64,11 +64,11 @@ def fault(result, status, value, sense, floor=1):
     return ""
 
 
-def trials(seed, backends=BACKENDS, methods=METHODS, **extra):
+def trials(seed, backends=BACKENDS, methods=METHODS, conic=False, **extra):
     """A trial for each backend and method. Each case comes twice: plain at an even seed, then disguised."""
-    case, scaled = cases.make(seed // 2), bool(seed % 2)
+    case, scaled = cases.make(seed // 2, conic), bool(seed % 2)
     status, value = oracle.optimum(case)
-    disguise, found = Disguise(case, seed, scaled), []
+    disguise, found, family = Disguise(case, seed, scaled), [], "conic" if conic else "small"
     variant = "scaled objective" if disguise.weight != 1 else "scaled" if scaled else "plain"
 
     def judge(result):
@@ -77,7 +77,7 @@ def trials(seed, backends=BACKENDS, methods=METHODS, **extra):
     for backend, method in itertools.product(backends, methods):
         arguments = {"time_limit": 5, "threads": 1, "method": method, **disguise.callbacks(), **extra}
         outcome = _attempt(disguise.model, backend, arguments, judge)
-        found.append(Trial("small", seed, case.kind, variant, status, f"{backend}/{method}", *outcome))
+        found.append(Trial(family, seed, case.kind, variant, status, f"{backend}/{method}", *outcome))
     return found
 
 

@@ -68,6 +68,7 @@ class Referee(Dispatcher):
         self.failure = ""
         self.on_rows = False
         self._next_poll = 0.0
+        self._next_pause = 0.0
         self._posted: Floats | None = None
         self._posted_value = math.inf
         self.big_m = BigMCuts(run)
@@ -92,6 +93,19 @@ class Referee(Dispatcher):
         run.remaining()
         if run.bound >= run.cutoff and incumbent > run.incumbent:
             raise Stop(Status.OPTIMAL)
+
+    @property
+    def pause_at(self) -> float:
+        """The solver's work, in its repeatable estimate of seconds, from which it should call `pause`."""
+        return math.inf if self.run.plan.interlude is None else self._next_pause
+
+    def pause(self, work: float, relaxed: Floats | None, best: Floats | None) -> None:
+        """Run the interlude, given the solver's relaxed point and incumbent. Then post `new_incumbent`."""
+        run, n = self.run, self.run.plan.model.num_variables
+        assert run.plan.interlude is not None
+        if best is not None:
+            run.offer(best[:n])
+        self._next_pause = run.plan.interlude(work, None if relaxed is None else relaxed[:n])
 
     # Integer points.
 

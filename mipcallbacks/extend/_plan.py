@@ -31,6 +31,8 @@ class Tuning:
     feasibility: float | None = None
     #: Branching priorities of integer variables, higher first.
     priorities: Ints | None = None
+    #: The search will be cut short, so a slow start cannot pay.
+    hasty: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,10 @@ class Plan:
         Pairs (t, y) with ``x[t] == log(x[y])``, for the backend to enforce.
     search
         Replaces the tree, for a method with a loop of its own. Only for a `Context.alone` extension.
+    interlude
+        Runs in pauses of the solver's own search, the first at its first LP. It gets the solver's work so
+        far, a repeatable estimate of seconds, and a point of the relaxation if one is at hand. It returns
+        the work at which to pause next. `Context.best` is up to date, and what it offers goes to the solver.
     decode
         Fills in, at a rounded point, the user's variables that such an extension has replaced by its own.
     method
@@ -88,6 +94,7 @@ class Plan:
     method: str | None = None
     psd_tolerance: float | None = None
     finish: list[Callable[[Result, Model], Result]] = field(default_factory=list)
+    interlude: Callable[[float, Floats | None], float] | None = None
     _lifts: list[tuple[Ints, Callable[[Floats], Floats]]] = field(default_factory=list, init=False)
     #: See `_rules.slack`.
     _slack: Floats | None = field(default=None, init=False)

@@ -31,6 +31,8 @@ from ._direct import Reader, branch_on_bounds
 
 _ID, _INFO = Context.id, Context.info
 _FROM_NODE = 111
+#: CPLEX's deterministic ticks in about a second.
+_TICKS = 1000
 #: How often in a row a node is solved again because its point is stale.
 _REFRESHES = 20
 _SOLVED = (Context.solution_status.optimal, Context.solution_status.optimal_infeasible)
@@ -99,7 +101,9 @@ class Callback:
         #: Only the nodes whose point was rejected need us there.
         self.settles_only = not (referee.wants("branch", "feasible") or referee.builtin)
         self.contexts = _ID.global_progress | _ID.candidate * judged | _ID.relaxation * at_nodes
-        self.contexts |= _ID.branching * self.branches
+        self.pauses, self.at_nodes = referee.pause_at < math.inf, at_nodes
+        self.first_tick: float | None = None
+        self.contexts |= _ID.branching * self.branches | _ID.relaxation * self.pauses
         self.actions = {
             _ID.candidate: self._candidate,
             _ID.relaxation: self._relaxation,
@@ -114,6 +118,8 @@ class Callback:
             interrupts.reclaim()
         if referee.due():
             referee.guard(self._poll, context)
+        if self.pauses and context.get_id() == _ID.relaxation:
+            referee.guard(self._pause, context)
         action = self.actions.get(context.get_id())
         if action is not None and not (self.settles_only and self._idle(context)):
             referee.guard(action, context)
@@ -134,6 +140,15 @@ class Callback:
         trusted = context.get_id() == _ID.global_progress or context.get_int_info(_INFO.threads) == 1
         nodes = context.get_long_info(_INFO.node_count)
         self.referee.poll(nodes, bound if trusted and bound < math.inf else -math.inf, best)
+
+    def _pause(self, context: Context) -> None:
+        tick = context.get_double_info(_INFO.deterministic_time)
+        self.first_tick = tick if self.first_tick is None else self.first_tick
+        if (work := (tick - self.first_tick) / _TICKS) >= self.referee.pause_at:
+            relaxed = self.reader.relaxation(context) if context.get_relaxation_status() in _SOLVED else None
+            best = np.array(context.get_incumbent()) if context.get_int_info(_INFO.feasible) else None
+            self.referee.pause(work, relaxed, best)
+            self._post(context)
 
     def _post(self, context: Context, accepted: float = math.inf) -> None:
         """Hand over our incumbent, unless CPLEX has or is about to take a point that is as good."""
@@ -184,6 +199,8 @@ class Callback:
         return _CplexPoint(self.run, self.reader.relaxation(context), context, note, self.reader)
 
     def _relaxation(self, context: Context) -> None:
+        if not self.at_nodes:
+            return
         note = self.notes.get(context.get_long_info(_INFO.node_uid), _BLANK) if self.notes else _BLANK
         point = None if note.rest else self._point(context, note)
         if point is not None and not (self.shows_bounds and point.stale):

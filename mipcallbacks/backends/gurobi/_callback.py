@@ -35,13 +35,17 @@ class Callback:
         self.judged = referee.wants("lazy", "feasible")
         self.at_nodes = referee.wants("user_cuts", "heuristic")
         self.takes_points = self.judged or self.at_nodes
+        self.pauses = referee.pause_at < math.inf
 
     def __call__(self, solver: gp.Model, where: int) -> None:
         referee = self.referee
         if where == _WHERE.MIPSOL:
             referee.guard(self._candidate)
-        elif where == _WHERE.MIPNODE and self.takes_points:
-            if self.at_nodes or referee.has_new_incumbent:
+        elif where == _WHERE.MIPNODE:
+            paused = self.pauses and solver.cbGet(_WHERE.WORK) >= referee.pause_at
+            if paused:
+                referee.guard(self._pause)
+            if self.at_nodes or ((paused or self.takes_points) and referee.has_new_incumbent):
                 referee.guard(self._node)
         elif where == _WHERE.MIP:
             if referee.due():
@@ -55,6 +59,12 @@ class Callback:
         get = self.solver.cbGet
         bound, best = finite(get(_WHERE.MIP_OBJBND)), finite(get(_WHERE.MIP_OBJBST))
         self.referee.poll(get(_WHERE.MIP_NODCNT), bound, best)
+
+    def _pause(self) -> None:
+        solver = self.solver
+        solved = solver.cbGet(_WHERE.MIPNODE_STATUS) == GRB.OPTIMAL
+        relaxed = self.guard.from_solver(solver.cbGetNodeRel(self.x)) if solved else None
+        self.referee.pause(solver.cbGet(_WHERE.WORK), relaxed, None)  # `_candidate` has seen the incumbent
 
     def _candidate(self) -> None:
         point = Point(self.referee.run, self.guard.from_solver(self.solver.cbGetSolution(self.x)))

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_STAGE
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_STAGE
 from pyscipopt import SCIP_RESULT as RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
@@ -47,6 +47,9 @@ def attach(solver: pyscipopt.Model, x: list[Any], task: Task, referee: Referee) 
     judged, at_nodes = referee.wants("lazy", "feasible"), referee.wants("user_cuts", "heuristic")
     if referee.users_want("lazy", "feasible"):
         solver.includeHeur(_Post(search), "offers", "points from callbacks", "O")
+    if referee.pause_at < math.inf:
+        timing = SCIP_HEURTIMING.DURINGLPLOOP | SCIP_HEURTIMING.AFTERLPNODE | SCIP_HEURTIMING.AFTERPSEUDONODE
+        solver.includeHeur(_Pause(search), "pause", "interludes", "P", timingmask=timing)
     if referee.wants("branch"):
         solver.includeConshdlr(_First(search), "first", "branching", enfopriority=9_000_000, needscons=False)
     if judged or at_nodes:
@@ -81,6 +84,7 @@ class _Search:
     def __init__(self, solver: pyscipopt.Model, x: list[Any], task: Task, referee: Referee) -> None:
         self.solver, self.x, self.referee, self.run = solver, x, referee, referee.run
         self.judged = referee.wants("lazy", "feasible")
+        self.objective = task.model.quadratic_objective
         self.locked = referee.wants("lazy", "feasible", "branch")
         self.integers = np.flatnonzero(referee.integer)
         self.rows = self.run.plan.rows()
@@ -121,6 +125,19 @@ class _Search:
             best = solver.getSolObjVal(solver.getBestSol()) if solver.getNSols() else math.inf
             self.referee.poll(solver.getNTotalNodes(), min(finite(solver.getDualbound()), best), best)
         self.run.remaining()
+
+    def work(self) -> float:
+        """Seconds so far, from counts. SCIP's own deterministic time is up to ten times off either way."""
+        solver = self.solver
+        iterations = solver.getNLPIterations() + solver.getNStrongbranchLPIterations()
+        size = solver.getNLPRows() + solver.getNLPCols()
+        return float(iterations * (2e-5 + 2.5e-8 * size) + solver.getNTotalNodes() * (2e-4 + 4e-7 * size))
+
+    def pause(self, work: float) -> None:
+        best = self.solver.getBestSol() if self.solver.getNSols() else None
+        incumbent = None if best is None else np.array([best[variable] for variable in self.x])
+        self.referee.pause(work, _ScipPoint(self).x if self.solved() else None, incumbent)
+        self.post()
 
     def check(self, solution: Any) -> Any:
         point = Point(self.run, np.array([solution[variable] for variable in self.x]))
@@ -268,6 +285,8 @@ class _Search:
                 solution = solver.createOrigSol()
                 for variable, value in zip(self.x, x.tolist()):
                     solution[variable] = value
+                if self.objective is not None:
+                    solution[self.x[-1]] = self.objective(x)
                 solver.trySol(solution, printreason=False)
 
 
@@ -298,6 +317,17 @@ class _Post(pyscipopt.Heur):
             search.referee.guard(search.state, waiting)
         if search.referee.has_new_incumbent:
             search.referee.guard(search.post)
+        return {"result": RESULT.DIDNOTRUN}
+
+
+class _Pause(pyscipopt.Heur):
+    def __init__(self, search: _Search) -> None:
+        self.search = search
+
+    def heurexec(self, *_: Any) -> dict[str, Any]:
+        search = self.search
+        if (work := search.work()) >= search.referee.pause_at:
+            return search.answer(search.pause, RESULT.DIDNOTRUN, work)
         return {"result": RESULT.DIDNOTRUN}
 
 

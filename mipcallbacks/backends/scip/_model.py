@@ -36,6 +36,18 @@ _STATUSES = {
     "nodelimit": Status.NODE_LIMIT,
     "totalnodelimit": Status.NODE_LIMIT,
 }
+_HASTY = {
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/inititer": 10,
+    "separating/maxroundsroot": 5,
+    "separating/maxrounds": 1,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "misc/usesymmetry": 0,
+    "propagating/obbt/freq": -1,
+    "heuristics/multistart/freq": -1,
+    "heuristics/mpec/freq": -1,
+}
 
 
 class Scip(Backend):
@@ -98,6 +110,11 @@ class Scip(Backend):
 
     def _configure(self, solver: pyscipopt.Model, task: Task, referee: Referee) -> None:
         options, tuning = self.options, task.tuning
+        if tuning.hasty:
+            solver.setPresolve(SETTING.FAST)
+            solver.setSeparating(SETTING.FAST)
+            solver.setHeuristics(SETTING.FAST)
+            solver.setParams(_HASTY)
         if not tuning.presolve:
             solver.setPresolve(SETTING.OFF)
         if not tuning.heuristics:
@@ -145,6 +162,7 @@ def _is_nonlinear(task: Task) -> bool:
 
 
 def _build(solver: pyscipopt.Model, task: Task, cuts: Rows, check: Callable[[], object]) -> list[Any]:
+    """The task's variables, and last that which stands for a quadratic objective."""
     model = task.model
     types = np.where(model.integer, np.where((model.lb >= 0) & (model.ub <= 1), "B", "I"), "C").tolist()
     columns = zip(types, model.lb.tolist(), model.ub.tolist(), model.c.tolist())
@@ -169,8 +187,8 @@ def _build(solver: pyscipopt.Model, task: Task, cuts: Rows, check: Callable[[], 
     for row in model.quadratic_rows:
         require(expression(row.linear, row.quadratic), row.lb, row.ub)
     if model.quadratic_objective is not None:
-        level = solver.addVar("", "C", None, None, 1.0)
-        require(expression(Linear.of([], []), model.quadratic_objective) - level, -math.inf, 0)
+        x.append(solver.addVar("", "C", None, None, 1.0))
+        require(expression(Linear.of([], []), model.quadratic_objective) - x[-1], -math.inf, 0)
     for members in model.sos:
         add = solver.addConsSOS1 if members.kind == 1 else solver.addConsSOS2
         add([x[j] for j in members.indices.tolist()])
@@ -187,10 +205,13 @@ def _build(solver: pyscipopt.Model, task: Task, cuts: Rows, check: Callable[[], 
             solver.chgVarBranchPriority(variable, rank)
     if task.start is not None:
         # SCIP completes a partial solution, which any is where it has added variables of its own.
-        whole = solver.getNVars() == len(x) and not np.isnan(task.start).any()
+        known = task.start
+        if model.quadratic_objective is not None:
+            known = np.append(known, model.quadratic_objective(known))
+        whole = solver.getNVars() == len(x) and not np.isnan(known).any()
         start = solver.createSol() if whole else solver.createPartialSol()
-        for j in np.flatnonzero(~np.isnan(task.start)).tolist():
-            start[x[j]] = task.start[j]
+        for j in np.flatnonzero(~np.isnan(known)).tolist():
+            start[x[j]] = known[j]
         solver.addSol(start)
         solver.setParam("heuristics/completesol/maxunknownrate", 1.0)
     return x

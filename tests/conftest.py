@@ -1,10 +1,17 @@
+import contextlib
 import functools
 import importlib.util
+import queue
 import signal
+import time
+import types
 
 import pytest
 
 import mipcallbacks as mc
+from mipcallbacks._engine import sharing
+from mipcallbacks._parallel.crew import Crew
+from mipcallbacks._parallel.processes import ProcessLink
 
 PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
 
@@ -13,6 +20,29 @@ PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt"}
 def _ctrl_c_works():
     """A shell starts a background job with Ctrl-C ignored, and the tests press it."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def wait_for(monkeypatch):
+    """Small models end before a worker is called, so here a search first waits for an executor's workers.
+
+    A test may set `processes`, to wait for those of ``threads`` too, or unset `executors`.
+    """
+    kinds, trade = types.SimpleNamespace(executors=True, processes=False), Crew.trade
+
+    def hasty(crew, in_hand=None):
+        if crew._links and (kinds.processes if crew._links[0] is ProcessLink else kinds.executors):
+            monkeypatch.setattr(sharing, "PAUSE", 0)
+            crew._hire()
+            end = min(time.perf_counter() + 30, crew._run.deadline)
+            while not all(member.ready for member in crew._members) and time.perf_counter() < end:
+                with contextlib.suppress(queue.Empty):
+                    crew._read(*crew._inbox.get(timeout=0.01))
+            crew.wanted = True
+        trade(crew, in_hand)
+
+    monkeypatch.setattr(Crew, "trade", hasty)
+    return kinds
 
 
 @pytest.fixture(params=PACKAGES)

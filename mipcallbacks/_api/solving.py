@@ -13,7 +13,7 @@ from .._data import arrays
 from .._data.arrays import Floats
 from .._engine import driver
 from .._engine.log import Log
-from .._parallel.subtrees import spread
+from .._parallel.team import team_for
 from .._process.warning import warn
 from .._rules.job import Job
 from ..callbacks import Child, Cuts, Handler, Node, Progress
@@ -76,7 +76,9 @@ def solve(
     gap
         Stop once ``|objective - bound| <= gap * max(|objective|, 0.01)``.
     threads
-        For the solver; None leaves it the choice. Callbacks are never entered by two threads at once.
+        The cores to use. A long search of a problem class starts worker processes for them; other searches
+        pass the number to the solver. None starts no process, and leaves the solver the choice. Callbacks are
+        never entered by two threads at once.
     seed
         The same seed on one thread gives the same run.
     start
@@ -97,8 +99,8 @@ def solve(
         A ``gurobipy.Env`` to use, for a licence server or the cloud. It is left open. A gurobipy
         model brings its own.
     executor
-        A `concurrent.futures` executor or a Dask client. The model is split into disjoint subtrees, which
-        its workers solve with copies of the callbacks.
+        A `concurrent.futures` executor or a Dask client. Its workers join a search that has proved long,
+        with copies of the callbacks.
     priorities
         A vector or a mapping ``{variable: number}``, 0 where none is given; by default the model's own. The
         search branches on a fractional integer variable of the highest priority.
@@ -145,10 +147,9 @@ def solve(
     if verbose:
         job.handlers = [*job.handlers, Log()]
     names = _backends(backend, job, env)
-    splitter = None
     if executor is not None:
         settings = dataclasses.replace(settings, env=env)
-        settings, splitter = spread(job, names, settings, executor)
+    team = team_for(job, settings, executor, builtin=bool(classes.present(model)))
 
     def name_unused(name: str) -> bool:
         used = settings.env if name == "gurobi" else None
@@ -156,7 +157,7 @@ def solve(
 
     warned = name_unused(names[0])
     with watch:
-        result = driver.solve(job, names, settings, splitter)
+        result = driver.solve(job, names, settings, team)
     if not warned and result.backend != names[0]:
         name_unused(result.backend)
     if verbose:

@@ -96,9 +96,7 @@ def _status(referee: Referee, outcome: Outcome, bound: float) -> tuple[Status, s
     elif bound == math.inf:
         return Status.INFEASIBLE, ""
     elif bound >= run.pruned_from:
-        # For a subtree that is a complete answer.
-        status = Status.INTERRUPTED if run.job.subtree is None else Status.INFEASIBLE
-        return status, "no point is as good as the cutoff that params set"
+        return Status.INTERRUPTED, "no point is as good as the cutoff that params set"
     if run.stopped_by:
         return Status.INTERRUPTED, f"{run.stopped_by} reached the limit that params set"
     if outcome.status in _LIMITS:

@@ -35,7 +35,8 @@ from .linear import with_duals
 from .log import Log
 from .lowering import lowered
 from .preparation import prepare
-from .search import Splitter, search
+from .search import search
+from .sharing import Team
 
 
 class _Route(NamedTuple):
@@ -47,7 +48,7 @@ class _Route(NamedTuple):
     finer: float = 1.0
 
 
-def solve(job: Job, names: list[str], options: Options, splitter: Splitter | None = None) -> Result:
+def solve(job: Job, names: list[str], options: Options, team: Team | None = None) -> Result:
     """Choose: the first of the backends `names` that is installed, licensed and able."""
     classes = job.classes(job.model, options, bool(job.extensions))
     refusals: dict[str, Error] = {}
@@ -62,7 +63,7 @@ def solve(job: Job, names: list[str], options: Options, splitter: Splitter | Non
                 adapter = backends.load(name)  # importing is start-up, not solving
                 job.started = time.perf_counter() - spent
                 with contextlib.closing(adapter(options)) as backend:
-                    return with_duals(_solve_on(job, backend, classes, splitter, handover), job, backend)
+                    return with_duals(_solve_on(job, backend, classes, team, handover), job, backend)
             except (BackendError, UnsupportedError, OptionError) as error:
                 unusable = backend is None or isinstance(error, (LicenceError, UnsupportedError))
                 if len(names) == 1 or not unusable or _from_a_callback(error):
@@ -76,24 +77,24 @@ def solve(job: Job, names: list[str], options: Options, splitter: Splitter | Non
 
 
 def _solve_on(
-    job: Job, backend: Backend, classes: Classes, splitter: Splitter | None, handover: Handover | None = None
+    job: Job, backend: Backend, classes: Classes, team: Team | None, handover: Handover | None = None
 ) -> Result:
     """Retry: as asked; failing that with tight tolerances; failing that on the outer tree.
 
     A badly scaled model goes through this in better units first, and then in its own. An optimum too small
     for the solver's tolerances is sought again with the objective magnified.
     """
-    attempt = functools.partial(_attempt, job, backend, classes, splitter)
+    attempt = functools.partial(_attempt, job, backend, classes, team)
     asked = backend.options
     careful = dataclasses.replace(
         asked, tree="outer", method="paper" if asked.method == "paper" else "callbacks"
     )
-    # An extension knows the variables in the user's units, and subtrees in those of their split.
+    # An extension knows the variables in the user's units.
     better = None if job.extensions else scaling.units(job.model)
-    choices = [better] if better is None or splitter or job.subtree else [better, None]
+    choices = [better] if better is None else [better, None]
 
     result = attempt(_Route(asked, better), handover)
-    if result.status is Status.OPTIMAL and result.x is not None and splitter is None:
+    if result.status is Status.OPTIMAL and result.x is not None:
         finer = scaling.magnification(job.model, better, result.x)
         again = attempt(_Route(asked, better, finer=finer)) if finer > 1 else result
         adopted = again.status is Status.OPTIMAL or again.objective != result.objective or job.interrupted
@@ -114,21 +115,22 @@ def _attempt(
     job: Job,
     backend: Backend,
     classes: Classes,
-    splitter: Splitter | None,
+    team: Team | None,
     route: _Route,
     handover: Handover | None = None,
 ) -> Result:
     """Prepare, search, and verify. With `handover`, a plan that a licence refuses is kept."""
     resumed = handover.resume(backend) if handover else None
-    referee = resumed or _begin(job, backend, route, split=splitter is not None)
+    referee = resumed or _begin(job, backend, route, split=team is not None and team.given)
     run, outer, portable = referee.run, running.attempt, False
-    run.auxiliary = functools.partial(_auxiliary, referee, backend)
+    run.auxiliary = functools.partial(auxiliary, referee, backend)
     running.attempt = run
     try:
         try:
-            outcome = None if resumed else prepare(referee, backend, classes)
-            portable = not run.asked_capabilities
-            outcome = outcome or search(referee, backend, splitter)
+            with team.joining(referee, backend) if team else contextlib.nullcontext():
+                outcome = None if resumed else prepare(referee, backend, classes)
+                portable = not run.asked_capabilities
+                outcome = outcome or search(referee, backend, team)
         except LicenceError:
             if handover and portable:
                 handover.keep(referee)
@@ -149,7 +151,7 @@ def _attempt(
         running.attempt = outer
         job.nodes += run.nodes
         run.close()
-    return _attempt(job, backend, classes, splitter, route)
+    return _attempt(job, backend, classes, team, route)
 
 
 def _begin(job: Job, backend: Backend, route: _Route, *, split: bool) -> Referee:
@@ -165,7 +167,7 @@ def _begin(job: Job, backend: Backend, route: _Route, *, split: bool) -> Referee
     return referee
 
 
-def _auxiliary(
+def auxiliary(
     referee: Referee,
     backend: Backend,
     model: Model,

@@ -37,13 +37,6 @@ def prepare(referee: Referee, backend: Backend, classes: Classes) -> Outcome | N
 
     for reformulation in classes.reformulations:
         reformulation.prepare(run)
-    referee.stated = plan.model.num_variables
-    if (subtree := job.subtree) is not None:
-        plan.model.lb, plan.model.ub = (
-            np.maximum(plan.model.lb, subtree.lb),
-            np.minimum(plan.model.ub, subtree.ub),
-        )
-        plan.add_rows(subtree.rows)
     referee.extensions.prepare()
     run.alone &= not job.extensions
     if not _is_empty(plan.model):

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from .._data.arrays import Floats
 from .._data.rows import Rows
 from .._rules import big_m
 from .._rules.attempt import Attempt
-from .._rules.job import Subtree
 from .._rules.referee import Referee
 from .._tree.logic import Logic
-from .._tree.ramp_up import RampUp
 from .._tree.search import Tree, is_unbounded
 from ..backends._base import Backend, Task, vendor_form
 from ..errors import LicenceError, UnsupportedError
@@ -25,18 +22,12 @@ from ..extend._lp import LP_TOLERANCE, LpStatus
 from ..extend._plan import Outcome
 from ..model import Model
 from ..result import Status
+from .sharing import SharedSearch, Team
 
 _INFEASIBLE = Outcome(Status.INFEASIBLE, math.inf)
 
 
-class Splitter(NamedTuple):
-    """Into how many subtrees to split the search, and what then solves them, given the backend's name."""
-
-    width: int
-    solve: Callable[[Referee, str, list[Subtree]], Outcome]
-
-
-def search(referee: Referee, backend: Backend, splitter: Splitter | None) -> Outcome:
+def search(referee: Referee, backend: Backend, team: Team | None) -> Outcome:
     """The outcome of the plan's search. UNBOUNDED is then proven, as far as callbacks allow."""
     run = referee.run
     plan, model = run.plan, run.plan.model
@@ -56,13 +47,14 @@ def search(referee: Referee, backend: Backend, splitter: Splitter | None) -> Out
                 "use method='callbacks'"
             )
     elif outer or ((constrained or Logic(model).needed) and is_unbounded(run, plan.rows(), model)):
-        if outer and run.job.subtree is None:
+        if outer:
             backend.leave_search_to_us()
-        found = _outer(referee, backend, splitter, bounding=not outer)
+        found = _outer(referee, bounding=not outer)
         if isinstance(found, Outcome):
             return found
         plan.add_rows(found)
-    outcome = _without_big_m(referee, backend)
+    shared = SharedSearch.of(referee, backend, team, functools.partial(_without_big_m, referee, backend))
+    outcome = _without_big_m(referee, backend, None) if shared is None else shared.search()
     if outcome.status is Status.UNBOUNDED:
         return _settle(run, constrained)
     return outcome
@@ -84,45 +76,37 @@ def _start(run: Attempt) -> Floats | None:
     return np.append(start, np.full(run.plan.model.num_variables - len(start), np.nan))
 
 
-def _outer(
-    referee: Referee, backend: Backend, splitter: Splitter | None, *, bounding: bool
-) -> Outcome | Rows:
+def _outer(referee: Referee, *, bounding: bool) -> Outcome | Rows:
     run, logic = referee.run, Logic(referee.run.plan.model)
     referee.builtin = [*run.plan.handlers, logic] if logic.needed else list(run.plan.handlers)
     run.begin_search("outer")
     start = _start(run) if run.best is None else None
-    tree = (
-        Tree(referee, start, bounding=bounding)
-        if splitter is None
-        else RampUp(referee, splitter.width, referee.stated)
-    )
-    found = tree.search()
+    found = Tree(referee, start, bounding=bounding).search()
     referee.builtin = list(run.plan.handlers)
-    if splitter is not None and isinstance(tree, RampUp) and (subtrees := tree.subtrees()):
-        return splitter.solve(referee, backend.name, subtrees)
     if isinstance(found, Rows):
         referee.floor, referee.failure = math.inf, ""  # the next tree starts from the root again
     return found
 
 
-def _without_big_m(referee: Referee, backend: Backend) -> Outcome:
+def _without_big_m(referee: Referee, backend: Backend, shared: SharedSearch | None) -> Outcome:
     """The vendor's search, with indicators for the big-M of rows, and of lazy cuts once they are known."""
     run, cuts = referee.run, referee.big_m
+    stated = run.plan.model if shared is None else shared.model()
     try:
         while True:
-            model, rows = run.plan.model, cuts.stated()
+            model, rows = stated, cuts.stated()
             if len(rows):
                 model = model.copy()
                 model.add_rows(rows.matrix(model.num_variables), rows.lb, rows.ub)
             model = big_m.with_indicators(model, big_m.SUSPECT if run.tight else big_m.HARMFUL)
             cuts.watching = True
             try:
-                outcome = _vendor(referee, backend, model)
+                outcome = _vendor(referee, backend, model, shared)
             except LicenceError:
-                if model is run.plan.model or referee.halted:
+                if model is stated or referee.halted:
                     raise
                 cuts.watching = False
-                return _vendor(referee, backend, run.plan.model)  # the user's own rows may still fit
+                return _vendor(referee, backend, stated, shared)  # the user's own rows may still fit
             if not cuts.doubts:
                 return outcome
             if outcome.status in (Status.TIME_LIMIT, Status.NODE_LIMIT):
@@ -132,7 +116,7 @@ def _without_big_m(referee: Referee, backend: Backend) -> Outcome:
         cuts.watching, cuts.doubts = False, 0
 
 
-def _vendor(referee: Referee, backend: Backend, model: Model) -> Outcome:
+def _vendor(referee: Referee, backend: Backend, model: Model, shared: SharedSearch | None) -> Outcome:
     run = referee.run
     tuning, gap = run.plan.tuning, 0.9 * run.options.gap
     judged = referee.wants("lazy", "feasible")
@@ -155,13 +139,15 @@ def _vendor(referee: Referee, backend: Backend, model: Model) -> Outcome:
         node_limit=run.nodes_left,
         weight=run.weight,
         spare_points=0 if judged else run.spares.size,
+        share=shared if shared is not None and shared.live else None,
     )
     run.begin_search("vendor")
     outcome = backend.search(task, referee)
     referee.rethrow()
     if outcome.x is not None and (not judged or (run.refusal and not referee.halted)):
         _adopt(run, outcome.x[: run.plan.model.num_variables])
-    if referee.halted and (run.stopped is not None or not referee.big_m.doubts):
+    restarts = referee.big_m.doubts or (shared is not None and shared.splitting)
+    if referee.halted and (run.stopped is not None or not restarts):
         raise Stop(run.stopped or Status.INTERRUPTED)
     return dataclasses.replace(outcome, bound=min(outcome.bound, task.cutoff, referee.floor))
 

@@ -1,1 +1,1 @@
-"""Work on an executor."""
+"""Work in other processes: many models on an executor, and one search shared with workers."""

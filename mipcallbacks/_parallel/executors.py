@@ -55,14 +55,18 @@ class Workers:
     ----------
     count
         How many calls can run at once.
+    addresses
+        For Dask, the worker of each of those calls.
     """
 
     def __init__(self, executor: Any) -> None:
         client = getattr(executor, "_client", executor)
+        self.addresses: list[str] = []
         if hasattr(client, "get_executor") and hasattr(client, "nthreads"):
-            self.count = sum(client.nthreads().values()) or 1
+            self.addresses = [address for address, count in client.nthreads().items() for _ in range(count)]
+            self.count, self._client = len(self.addresses) or 1, client
             executor = client.get_executor(pure=False) if client is executor else executor
-            if _in_dask_task():  # every worker may be waiting as we would
+            if dask_address():  # every worker may be waiting as we would
                 executor, self.count = None, 1
         elif executor is None or hasattr(executor, "submit"):
             self.count = getattr(executor, "_max_workers", None) or (os.cpu_count() or 1 if executor else 1)
@@ -71,6 +75,25 @@ class Workers:
                 f"executor must be a concurrent.futures executor or a Dask client, not {executor!r:.60}"
             )
         self._executor = executor
+
+    @property
+    def absent(self) -> bool:
+        """Whether all calls run in the calling thread."""
+        return self._executor is None
+
+    @property
+    def threads(self) -> bool:
+        """Whether they run in this process."""
+        return isinstance(self._executor, futures.ThreadPoolExecutor)
+
+    def submit_at(
+        self, address: str | None, function: Callable[[bytes], T], data: bytes
+    ) -> futures.Future[T]:
+        """Start one call, if possible on the Dask worker of this address."""
+        executor = self._executor
+        if address is not None and self.addresses:
+            executor = self._client.get_executor(pure=False, workers=[address], allow_other_workers=True)
+        return executor.submit(function, data)  # type: ignore[no-any-return]
 
     def completed(
         self, calls: Iterable[tuple[K, Call]], meanwhile: Callable[[], object] = lambda: None
@@ -108,15 +131,14 @@ class Workers:
             spare.shutdown(wait=False)
 
     def _on_own_thread(self) -> bool:
-        threads = isinstance(self._executor, futures.ThreadPoolExecutor)
-        return threads and threading.current_thread() in self._executor._threads
+        return self.threads and threading.current_thread() in self._executor._threads
 
     def _starved(self, running: Iterable[futures.Future[Any]]) -> bool:
         """Whether none of our calls has begun, and the executor's threads may be waiting for us.
 
         That happens when a callback solves on the executor that serves its own solve.
         """
-        if not isinstance(self._executor, futures.ThreadPoolExecutor):
+        if not self.threads:
             return False
         others = any(other is not self and other._executor is self._executor for other in list(_feeding))
         return (others or self._on_own_thread()) and not any(f.running() or f.done() for f in running)
@@ -141,12 +163,12 @@ class Workers:
         self._executor, self.count = None, 1
 
 
-def _in_dask_task() -> bool:
+def dask_address() -> str | None:
+    """The address of the Dask worker whose task this is, if it is one."""
     try:
-        sys.modules["distributed"].get_worker()
+        return str(sys.modules["distributed"].get_worker().address)
     except (KeyError, ValueError):
-        return False
-    return True
+        return None
 
 
 def require_no_licence(env: Any, params: Any) -> None:

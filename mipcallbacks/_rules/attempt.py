@@ -16,6 +16,7 @@ from .._data.rows import Rows
 from ..callbacks import Progress
 from ..errors import CallbackError
 from ..extend import TOLERANCE, Capabilities, Context, Extension, LinearProgram, Plan, Stop
+from ..extend._context import Exchange
 from ..extend._lp import LP_TOLERANCE, LpSettings
 from ..model import Model
 from ..options import Options
@@ -71,6 +72,9 @@ class Attempt(Context):
     admits, listeners, auxiliary
         Set by the layers above: whether the user's handlers accept a point found outside the tree; who
         hears of progress, and may ask for a stop; and what solves an auxiliary model.
+    connect, onward
+        Set by them too: what connects a queue to the solve's workers; and what turns the bound that a
+        vendor's search reports into that of the whole search, if it has only a part.
     """
 
     admits: Callable[[Floats], bool]
@@ -100,6 +104,8 @@ class Attempt(Context):
         self.cuts, self.counts = Counter(), Counter()
         self.refusal = self.stopped_by = ""
         self.listeners: list[Callable[[Progress], bool | None]] = []
+        self.connect: Callable[[Any], Exchange | None] = lambda queue: None
+        self.onward: Callable[[float], float] | None = None
         self._stopped: Status | None = None
         self._verifiers = Verifier(job.model), None if units is None else Verifier(original)
         self._last_verified: tuple[bytes, float] = (b"?", math.inf)
@@ -158,10 +164,15 @@ class Attempt(Context):
         """From here on `observe` counts the nodes of a new search."""
         self.tree, self._nodes_before = tree, self.nodes
 
-    def observe(self, nodes: int, bound: float = -math.inf, unverified: float = math.inf) -> None:
-        """Take note of the node count, the bound and the own incumbent of a search that runs elsewhere."""
+    def observe(self, nodes: int, bound: float | None = None, unverified: float = math.inf) -> None:
+        """Take note of the node count, the bound and the own incumbent of a search that runs elsewhere.
+
+        Without a bound, the search has ended.
+        """
         self.nodes = max(self.nodes, self._nodes_before + nodes)
-        self.bound, self._unverified = max(self.bound, bound), min(self._unverified, unverified)
+        self._unverified = min(self._unverified, unverified)
+        if bound is not None:
+            self.bound = max(self.bound, bound if self.onward is None else self.onward(bound))
         self._report()
 
     # The bound and the gap.
@@ -347,6 +358,9 @@ class Attempt(Context):
         self.remaining()
         return result
 
+    def _share(self, queue: Any) -> Exchange | None:
+        return self.connect(queue)
+
     def close(self) -> None:
         """Release the LPs."""
         for lp in self._lps:
@@ -367,10 +381,10 @@ class Attempt(Context):
             self.tell(Progress(elapsed, nodes, value, self.to_user(bound), self.gap(incumbent, bound)))
 
     def _obey_stops(self, incumbent: float) -> None:
-        stops, sense, whole = self.stops, self.original.sense, self.job.subtree is None
+        stops, sense = self.stops, self.original.sense
         if sense in stops.objective and incumbent <= self.from_user(stops.objective[sense]):
             self.stopped_by = "the objective"
-        elif sense in stops.bound and whole and self.bound >= self.from_user(stops.bound[sense]):
+        elif sense in stops.bound and self.bound >= self.from_user(stops.bound[sense]):
             self.stopped_by = "the bound"
         elif self._solutions >= stops.solutions and self.tree != "vendor":
             self.stopped_by = "the number of solutions"

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .._data.arrays import Floats
-from .._data.rows import Rows
 from ..callbacks import Handler, Progress
 from ..extend import Extension
 from ..model import Model
@@ -27,7 +26,7 @@ class Classes(NamedTuple):
     present
         The names of those that the model's own constraints belong to.
     reformulations
-        These add the same variables in every solve of the model, so subtrees may refer to them.
+        These prepare before the user's extensions.
     methods
         Each takes its own constraints out of the plan, if there are any, and may leave work for later ones.
     """
@@ -35,16 +34,6 @@ class Classes(NamedTuple):
     present: frozenset[str] = frozenset()
     reformulations: Sequence[Extension] = ()
     methods: Sequence[Extension] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Subtree:
-    """Bounds and rows on the variables that the model has after its reformulations; a bound within."""
-
-    lb: Floats
-    ub: Floats
-    rows: Rows
-    bound: float
 
 
 @dataclass
@@ -65,8 +54,6 @@ class Job:
         A lazy cut has shown that general constraints need both of their sides.
     deadline
         When the solve that this job is a part of must end.
-    subtree
-        Only this part of the model is searched, although a point anywhere may be the incumbent.
     """
 
     model: Model
@@ -74,7 +61,7 @@ class Job:
     handlers: Sequence[Handler] = ()
     extensions: Sequence[Extension] = ()
     start: Floats | None = None
-    subtree: Subtree | None = None
+    subtree: None = None
     started: float = 0.0
     deadline: float = math.inf
     interrupted: bool = False

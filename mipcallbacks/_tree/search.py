@@ -5,6 +5,7 @@ It runs where a vendor's tree cannot branch for us, and where a relaxation is un
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Sequence
@@ -93,7 +94,9 @@ class Tree:
         self.lp = self.relaxation.lp
         self.integers = np.flatnonzero(model.integer)
         self.costs = Pseudocosts(model.num_variables, self.run.plan.tuning.priorities)
-        self.open: OpenNodes[OpenNode] = OpenNodes(self.run, self._elsewhere)
+        self.open: OpenNodes[OpenNode] = OpenNodes(
+            self.run, self._elsewhere, loop=None if bounding else self._assist
+        )
         self.cutting, self.guessing = referee.wants("user_cuts"), referee.wants("heuristic")
         self.witness: Floats | None = None
         self._push(OpenNode(-math.inf, 0, model.lb, model.ub))
@@ -110,23 +113,22 @@ class Tree:
     def search(self) -> Outcome | Rows:
         """Run to the end; raises `Stop` at a limit."""
         try:
-            for node in self.open:
-                self._process(node)
-                if self._enough():
-                    break
+            self._loop()
         except _Finished as finished:
-            self._abandon()
             return finished.result
         finally:
             self.referee.floor = min(self.referee.floor, self.open.floor)
             self.lp.close()
         return Outcome(Status.OPTIMAL, self.referee.floor)
 
-    def _abandon(self) -> None:
-        self.open.drain()
+    def _loop(self) -> None:
+        for node in self.open:
+            self._process(node)
 
-    def _enough(self) -> bool:
-        return False
+    def _assist(self) -> None:
+        """A worker's part. It leaves the proof of unboundedness to the caller."""
+        with contextlib.suppress(_Finished):
+            self._loop()
 
     def _elsewhere(self) -> float:
         return self.referee.floor

@@ -5,15 +5,16 @@ from __future__ import annotations
 import abc
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._data.arrays import Floats, widen
 from .._data.rows import Rows
+from .._rules.intake import Branch
 from .._rules.referee import Referee
 from .._rules.stops import translated
 from ..errors import LicenceError
@@ -23,6 +24,24 @@ from ..model import Model
 from ..options import Options
 from ..parts import Linear, Quadratic, QuadraticRow, Sos
 from ._params import account_for, plain
+
+
+class Share(Protocol):
+    """How a vendor's tree trades open nodes with other searches. A node is its bounds on the variables."""
+
+    @property
+    def seeds(self) -> Sequence[Branch]:
+        """If there are any, only these need be searched: make them the root's children."""
+
+    @property
+    def wanted(self) -> bool:
+        """Whether to give nodes away now."""
+
+    def give(self, node: Branch) -> None:
+        """Take over a node, which the vendor then drops."""
+
+    def send(self) -> None:
+        """The nodes given so far are all for now."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +65,8 @@ class Task:
     weight: float
     #: So many of the solver's best points are wanted by `Attempt.keep`.
     spare_points: int
+    #: Only for a backend that `shares`.
+    share: Share | None = None
 
 
 class Backend(abc.ABC):
@@ -97,6 +118,10 @@ class Backend(abc.ABC):
     def leave_search_to_us(self) -> None:
         """Say what becomes of the parameters that only the solver's own search reads."""
         account_for([str(name) for name in self.params if self._meaning(name) in ("", "distance")], self.name)
+
+    def shares(self, referee: Referee) -> bool:
+        """Whether its search takes `Task.share`, and gains more from that than from threads of its own."""
+        return False
 
     def auxiliary(self, options: Options) -> Backend:
         """The same solver and licence for another model, free of the user's parameters. Do not close it."""

@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 from .._data.arrays import Floats
 from .._data.rows import Rows
@@ -51,6 +52,27 @@ class Capabilities:
     logarithms: bool
     quadratic_objective: bool = True
     cones: bool = False
+
+
+class Exchange(Protocol):
+    """Connects one `OpenNodes` to its copies in the solve's other searchers."""
+
+    @property
+    def bound(self) -> float:
+        """Holds for the nodes that the others have."""
+
+    @property
+    def wanted(self) -> bool:
+        """Whether a searcher is idle, and the queue has no node to spare."""
+
+    def trade(self, in_hand: float | None = None) -> None:
+        """Pass points and nodes on. Cheap. `in_hand` is the bound of a node that is being searched."""
+
+    def refill(self) -> None:
+        """Wait until the queue has nodes again, or nobody has any."""
+
+    def close(self) -> None:
+        """Stop the others. The queue's floor accounts for what they leave undone."""
 
 
 class Context(abc.ABC):
@@ -156,6 +178,10 @@ class Context(abc.ABC):
         With `user_lazy`, its leading variables are those of `original`, and obey the user's lazy cuts.
         The `extensions` take part as a user's would.
         """
+
+    def _share(self, queue: Any) -> Exchange | None:
+        """What connects an `OpenNodes` to the solve's workers, if it may have any."""
+        return None
 
 
 class Extension(Handler):

@@ -215,7 +215,7 @@ def test_executors(kind):
     with (
         futures.ThreadPoolExecutor(2) if kind == "threads" else futures.ProcessPoolExecutor(1, spawn) as pool
     ):
-        result = mc.solve(model, "scip", handlers=[extension], executor=pool)
+        result = mc.solve(model, "scip", handlers=[extension], tree="outer", executor=pool)
     assert result.status == "optimal" and result.statistics.counts["subtrees"]
     assert result.objective == best_by_enumeration(model, lambda x: len(set(x)) == 5)
 

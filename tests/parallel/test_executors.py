@@ -11,7 +11,6 @@ import pytest
 from small_models import best_by_enumeration, has_no_neighbours, knapsack, market_split, no_neighbours
 
 import mipcallbacks as mc
-from mipcallbacks._api.specs import generate
 
 
 @pytest.fixture(scope="module")
@@ -60,43 +59,14 @@ def test_one_bad_model_loses_no_result(tmp_path, threads):
     assert caught.value.results[0].objective == first.objective
 
 
-@pytest.mark.parametrize(
-    "spec",
-    [
-        "lpcc:m=40,k=8,rank=10",
-        "box_qp:n=12",
-        "misdp:n=8,binaries=12,continuous=4,alpha=10",
-        "pml:n=10,m=6,p=3",
-    ],
-)
-def test_subtrees_give_the_serial_optimum(backend, threads, spec):
-    model = generate(spec)
-    split, serial = (mc.solve(model, backend, threads=1, executor=e) for e in (threads, None))
-    assert split.status == "optimal" and split.objective == pytest.approx(serial.objective, rel=2e-4)
-
-
-@pytest.mark.parametrize("spec", ["lpcc:m=100,rank=30,seed=1", "bilevel:follower_rows=100,seed=1"])
-def test_subtrees_keep_the_convexity_of_pairs(backend, threads, spec):
-    """The first is split along concave directions, and the second on pairs that its subtrees then lack."""
-    model = generate(spec)
-    split, serial = (mc.solve(model, backend, threads=1, executor=e) for e in (threads, None))
-    assert split.status == "optimal" and split.objective == pytest.approx(serial.objective, rel=2e-4)
-    assert split.statistics.counts["subtrees"] > 1 and split.nodes <= 4 * serial.nodes + 100
-
-
-def test_subtrees_obey_callbacks(backend, threads):
-    model = knapsack(16, 5, seed=3)
-    result = mc.solve(model, backend, lazy=no_neighbours, executor=threads)
-    assert result.statistics.counts["subtrees"] > 1
-    assert (result.status, result.objective) == ("optimal", best_by_enumeration(model, has_no_neighbours))
-
-
 def test_a_killed_dask_worker_loses_nothing(client, tmp_path):
     models = [knapsack(16, 5, seed) for seed in range(3)]
     expected = [best_by_enumeration(model) for model in models]
     assert [r.objective for r in mc.solve_many(models, client, lazy=die_once(tmp_path / "a"))] == expected
-    result = mc.solve(models[0], lazy=die_once(tmp_path / "b"), executor=client)
-    assert (result.status, result.objective) == ("optimal", expected[0])
+    model = market_split(3)
+    with pytest.warns(UserWarning, match="a worker died"):
+        result = mc.solve(model, "scip", tree="outer", lazy=die_once(tmp_path / "b"), executor=client)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(mc.solve(model).objective))
     assert (tmp_path / "a").exists() and (tmp_path / "b").exists()
 
 

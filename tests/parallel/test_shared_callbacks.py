@@ -51,7 +51,9 @@ def test_threads_lose_no_cut_and_take_turns(backend):
         inside.release()
 
     with ThreadPoolExecutor(3) as executor:
-        result = mc.solve(model, backend, lazy=lazy, heuristic=alone, progress=alone, executor=executor)
+        result = mc.solve(
+            model, backend, lazy=lazy, heuristic=alone, progress=alone, tree="outer", executor=executor
+        )
     assert (result.status, result.objective) == ("optimal", best_by_enumeration(model, has_no_neighbours))
     assert result.statistics.counts["subtrees"] > 1 and "retries" not in result.statistics.counts
 
@@ -60,14 +62,15 @@ def test_a_process_loses_no_cut_between_its_subtrees():
     model = knapsack(16, 5, seed=3)
     SENT.clear()
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
-        result = mc.solve(model, "scip", lazy=once_per_process, executor=executor)
+        result = mc.solve(model, "scip", lazy=once_per_process, tree="outer", executor=executor)
     assert (result.status, result.objective) == ("optimal", best_by_enumeration(model, has_no_neighbours))
     assert result.statistics.counts["subtrees"] > 1 and "retries" not in result.statistics.counts
 
 
 @pytest.mark.parametrize("same", [False, True])
 @pytest.mark.parametrize("many", [False, True])
-def test_a_callback_may_solve_on_an_executor(backend, many, same):
+def test_a_callback_may_solve_on_an_executor(backend, many, same, wait_for):
+    wait_for.executors = backend == "scip" and not many
     model, small, callers = knapsack(16, 5, seed=3), knapsack(6), set()
     outer = ThreadPoolExecutor(2)
     inner = outer if same else ThreadPoolExecutor(2)
@@ -103,7 +106,7 @@ def test_no_callback_starts_after_the_limit(solve, workers):
 
     def lazy(node):
         note(node)
-        if not last and (not workers or threading.current_thread().name.startswith("worker")):
+        if not last and (not workers or threading.current_thread().name.endswith("worker")):
             last.append(None)
             time.sleep(limit)
         return mc.Cut(range(40), 2 * node.x[:40] - 1, ub=node.x[:40].sum() - 1)
@@ -111,7 +114,7 @@ def test_no_callback_starts_after_the_limit(solve, workers):
     class Second(mc.Handler):
         lazy = user_cuts = heuristic = progress = staticmethod(note)
 
-    with ThreadPoolExecutor(2, "worker") as executor:
+    with ThreadPoolExecutor(2) as executor:
         options = {"time_limit": limit, "executor": executor if workers else None}
         result = solve(market_split(), lazy=lazy, handlers=Second(), **options)
     assert result.status == "time_limit" and not any(calls)
@@ -135,9 +138,9 @@ def test_no_worker_calls_back_once_the_solve_has_returned(backend):
     calls = []
 
     def heuristic(node):
-        calls.append(threading.current_thread().name.startswith("worker"))
+        calls.append(threading.current_thread().name.endswith("worker"))
 
-    with ThreadPoolExecutor(2, "worker") as executor:
+    with ThreadPoolExecutor(2) as executor:
         options = {"heuristic": heuristic, "progress": lambda _: any(calls), "threads": 1, "time_limit": 60}
         result = mc.solve(market_split(6), backend, executor=executor, **options)
         count = len(calls)

@@ -26,7 +26,7 @@ from ..._rules.attempt import Attempt
 from ..._rules.intake import Branch
 from ..._rules.nodes import Point
 from ..._rules.referee import Referee, Verdict, inheriting
-from .._base import Task, sides
+from .._base import Share, Task, sides
 from ._direct import Reader, branch_on_bounds
 
 _ID, _INFO = Context.id, Context.info
@@ -35,6 +35,8 @@ _FROM_NODE = 111
 _TICKS = 1000
 #: How often in a row a node is solved again because its point is stale.
 _REFRESHES = 20
+#: Of its open nodes, which it visits best first, a search gives away this part, and at most so many.
+_GIVEN_PART, _MOST_GIVEN = 0.25, 150
 _SOLVED = (Context.solution_status.optimal, Context.solution_status.optimal_infeasible)
 
 
@@ -81,6 +83,13 @@ class _CplexPoint(Point):
         return int(self.context.get_long_info(_INFO.node_depth))
 
 
+def sees_branching(referee: Referee) -> bool:
+    """Whether the handlers need a call wherever CPLEX branches."""
+    # Where all variables are integers, CPLEX's own branching separates any rejected point.
+    mixed = referee.wants("lazy") and not referee.integer.all()
+    return mixed or referee.wants("branch", "feasible")
+
+
 class Callback:
     """The object that `Cplex.set_callback` takes, and the `contexts` in which it wants to be called."""
 
@@ -95,11 +104,12 @@ class Callback:
         self.shows_bounds = referee.users_want("branch", "feasible")
         self.first = bool(referee.builtin)
         judged, at_nodes = referee.wants("lazy", "feasible"), referee.wants("user_cuts", "heuristic")
-        # Where all variables are integers, CPLEX's own branching separates any rejected point.
-        self.branches = referee.needs_branching or (judged and not task.model.integer.all())
-        self.branches |= referee.wants("feasible")
+        self.branches = sees_branching(referee) or (judged and not task.model.integer.all())
+        self.share, self.seeds = task.share, task.share.seeds if task.share else ()
+        #: How many nodes are still to be given away; and the depth down to which bounds tell nodes apart.
+        self.owed, self.distinct_to = 0, math.inf
         #: Only the nodes whose point was rejected need us there.
-        self.settles_only = not (referee.wants("branch", "feasible") or referee.builtin)
+        self.settles_only = not (referee.wants("branch", "feasible") or referee.builtin or task.share)
         self.contexts = _ID.global_progress | _ID.candidate * judged | _ID.relaxation * at_nodes
         self.pauses, self.at_nodes = referee.pause_at < math.inf, at_nodes
         self.first_tick: float | None = None
@@ -228,6 +238,10 @@ class Callback:
         children: Sequence[Branch] | None
         if note.rest:
             children = note.rest
+        elif self.seeds:
+            children, self.seeds = [seed for seed in self.seeds if _meets(seed, point)], ()
+        elif self.share is not None and self._gives_away(self.share, context, point):
+            children = []
         elif rejected is not None and np.allclose(rejected[0], point.x, rtol=1e-9, atol=1e-7):
             point.x = self.run.plan.rounded(point.x)
             if not rejected[1].cuts:
@@ -248,12 +262,32 @@ class Callback:
             return
         if not children:
             context.prune_current_node()
+        if len(children) > 1 and not all(child.lb or child.ub for child in children):
+            self.distinct_to = min(self.distinct_to, point.depth or 0)
         if not note.rest:
             children = [_spelled_out(child, point) for child in children]
         for child in children[: 1 if len(children) > 2 else 2]:
             self._make(context, point, child, _BLANK if child.payload is None else _Note(child.payload))
         if len(children) > 2:
             self._make(context, point, _hull(children[1:]), _Note(rest=children[1:]))
+
+    def _gives_away(self, share: Share, context: Context, point: Point) -> bool:
+        """CPLEX shows no node before its turn, so several in a row go to another search."""
+        if not self.owed and share.wanted:
+            waiting = context.get_long_info(_INFO.nodes_left)
+            self.owed = min(math.ceil(_GIVEN_PART * waiting), _MOST_GIVEN) if waiting > 4 else 0
+        if not self.owed:
+            return False
+        given = (point.depth or 0) <= self.distinct_to and point.objective < self.run.cutoff
+        if given:
+            model = self.run.plan.model
+            raised, lowered = np.flatnonzero(point.lb > model.lb), np.flatnonzero(point.ub < model.ub)
+            lb = dict(zip(raised.tolist(), point.lb[raised].tolist()))
+            share.give(Branch(lb, dict(zip(lowered.tolist(), point.ub[lowered].tolist())), bound=point.floor))
+        self.owed -= 1
+        if not self.owed:
+            share.send()
+        return given
 
     def _make(self, context: Context, point: Point, child: Branch, note: _Note) -> None:
         child, lb, ub = inheriting(child, point.kept), point.lb, point.ub
@@ -291,6 +325,14 @@ def _spelled_out(child: Branch, point: Point) -> Branch:
         if j not in ub and (value := point.ub.item(j)) < model.ub.item(j):
             ub[j] = value
     return Branch(lb, ub, child.rows, child.payload, child.bound)
+
+
+def _meets(child: Branch, point: Point) -> bool:
+    """Whether `child` has anything in common with the node."""
+    lb, ub = point.lb - 1e-6, point.ub + 1e-6
+    return all(v <= ub.item(j) for j, v in child.lb.items()) and all(
+        v >= lb.item(j) for j, v in child.ub.items()
+    )
 
 
 def _hull(children: Sequence[Branch]) -> Branch:

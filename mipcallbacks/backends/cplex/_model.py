@@ -23,7 +23,7 @@ from ...model import Model
 from ...options import Options
 from ...result import Status
 from .._base import Backend, Task, sides
-from ._callback import Callback, finite
+from ._callback import Callback, finite, sees_branching
 from ._lp import CplexLp, add_columns, add_rows, silent
 
 _LICENCE_ERRORS, _NOT_CONVEX = (1016, 32201), 5002
@@ -91,6 +91,9 @@ class Cplex(Backend):
         except CplexError as error:
             raise self.failure(error) from None
 
+    def shares(self, referee: Referee) -> bool:
+        return sees_branching(referee)
+
     def search(self, task: Task, referee: Referee) -> Outcome:
         with self._model() as solver:
             _build(solver, task)
@@ -104,7 +107,8 @@ class Cplex(Backend):
     def _configure(self, solver: cplex.Cplex, task: Task, referee: Referee) -> None:
         options, tuning = self.options, task.tuning
         # Python handlers run one at a time, so more threads would only queue for them.
-        threads = options.threads or (1 if referee.builtin else None)
+        threads = 1 if task.share else options.threads or (1 if referee.builtin else None)
+        branching = referee.needs_branching or bool(task.share and task.share.seeds)
         settings = {
             "mip.tolerances.mipgap": min(task.relative_gap, 1.0),
             "mip.tolerances.absmipgap": task.absolute_gap,
@@ -118,7 +122,7 @@ class Cplex(Backend):
             "mip.tolerances.integrality": task.feasibility,
             "barrier.qcpconvergetol": task.feasibility and task.feasibility / 10,
             # The node bounds of a variable that presolve has substituted would not follow our branching.
-            "preprocessing.presolve": None if tuning.presolve and not referee.needs_branching else 0,
+            "preprocessing.presolve": None if tuning.presolve and not branching else 0,
             "mip.strategy.heuristicfreq": None if tuning.heuristics else -1,
             "mip.strategy.variableselect": 3 if tuning.strong_branching else None,
             "mip.strategy.backtrack": 0.0 if tuning.best_bound else None,

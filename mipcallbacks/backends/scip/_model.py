@@ -25,6 +25,7 @@ from .._base import Backend, Task
 from . import _interrupt, _output
 from ._callback import attach, finite, side
 from ._lp import ScipLp
+from ._sharing import share_nodes
 
 _STATUSES = {
     "optimal": Status.OPTIMAL,
@@ -81,6 +82,9 @@ class Scip(Backend):
     def lp(self, c: Floats, lb: Floats, ub: Floats, settings: LpSettings) -> LinearProgram:
         return ScipLp(c, lb, ub, settings)
 
+    def shares(self, referee: Referee) -> bool:
+        return True
+
     def search(self, task: Task, referee: Referee) -> Outcome:
         solver = pyscipopt.Model()
         try:
@@ -98,6 +102,8 @@ class Scip(Backend):
         x = _build(solver, task, known.conditioned(), referee.run.remaining)
         self._configure(solver, task, referee)
         attach(solver, x, task, referee)
+        if task.share is not None:
+            share_nodes(solver, x, task.share, referee)
         quiet = _output.quiet(warnings=_is_nonlinear(task), errors=not self.options.verbose)
         try:
             with quiet, _interrupt.on_ctrl_c(solver):
@@ -139,9 +145,10 @@ class Scip(Backend):
         if _is_nonlinear(task):
             # Once a nonlinear row has become linear, shifting its integer to 0-1 can lose the optimum.
             settings["presolving/inttobinary/maxrounds"] = 0
-        if referee.wants("lazy", "feasible", "branch"):
+        seeded = bool(task.share and task.share.seeds)
+        if seeded or referee.wants("lazy", "feasible", "branch"):
             settings |= {"misc/usesymmetry": 0, "misc/allowstrongdualreds": False}
-        if referee.needs_branching or referee.wants("feasible"):
+        if seeded or referee.needs_branching or referee.wants("feasible"):
             # Children are made on the variables themselves, and a restart would forget their data.
             settings |= {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
             settings |= {"presolving/maxrestarts": 0, "estimation/restarts/restartpolicy": "n"}

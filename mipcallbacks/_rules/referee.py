@@ -50,8 +50,6 @@ class Referee(Dispatcher):
 
     Attributes
     ----------
-    stated
-        How many leading variables of the plan are the same in every solve of the model.
     floor
         The least bound of the nodes that we, not the solver, took out of the search.
     failure
@@ -62,7 +60,6 @@ class Referee(Dispatcher):
 
     def __init__(self, run: Attempt) -> None:
         super().__init__(run)
-        self.stated = 0
         run.admits = self.admits
         self.floor = math.inf
         self.failure = ""

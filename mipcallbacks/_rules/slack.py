@@ -39,6 +39,5 @@ def is_held(plan: Plan, rows: Rows) -> bool:
 
 def is_unsafe(job: Job, *, split: bool) -> bool:
     """Whether the job has constraints that cannot be inspected, or a search that cannot start again."""
-    shared = split or job.subtree is not None
-    events = ("feasible", "lazy", "unbounded") if shared else ("feasible",)
+    events = ("feasible", "lazy", "unbounded") if split else ("feasible",)
     return bool(job.extensions) or any(handler._wants(event) for handler in job.handlers for event in events)

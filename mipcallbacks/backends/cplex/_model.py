@@ -26,7 +26,7 @@ from .._base import Backend, Task, sides
 from ._callback import Callback, finite, sees_branching
 from ._lp import CplexLp, add_columns, add_rows, silent
 
-_LICENCE_ERRORS, _NOT_CONVEX = (1016, 32201), 5002
+_LICENCE_ERRORS, _NOT_CONVEX, _HUGE_INTEGER = (1016, 32201), 5002, 3018
 _STATUSES = {
     **dict.fromkeys((101, 102), Status.OPTIMAL),
     103: Status.INFEASIBLE,
@@ -100,7 +100,13 @@ class Cplex(Backend):
             callback = Callback(task, referee, solver.variables.get_num())
             self._configure(solver, task, referee)
             solver.set_callback(callback, callback.contexts)
-            solver.solve()
+            try:
+                solver.solve()
+            except CplexSolverError as error:
+                if error.args[2] != _HUGE_INTEGER:
+                    raise
+                # Its propagation of bounds has run away on a free integer.
+                return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"CPLEX failed: {error}")
             _spare_points(solver, task.spare_points, referee)
             return _outcome(solver, referee)
 

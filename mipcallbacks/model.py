@@ -384,7 +384,9 @@ class Model(Columns):
     def objective_value(self, x: Floats) -> float:
         """The objective at `x`."""
         if self.factors:
-            return math.prod(factor(x) for factor in self.factors)
+            product = math.prod(factor(x) for factor in self.factors)
+            # Where a factor is not positive, the product is the worst that there is.
+            return 0.0 if self.sense == "max" and not product < math.inf else product
         quadratic = self.quadratic_objective(x) if self.quadratic_objective else 0.0
         pieces = sum(term.best(x[term.argument], self.sense) for term in self.piecewise_objective)
         return float(self.c @ x) + quadratic + pieces + self.offset

@@ -238,7 +238,7 @@ def with_duals(result: Result, job: Job, backend: Backend) -> Result:
     search rewrote or presolved needs to be undone.
     """
     model, limit = job.model, backend.options.time_limit
-    constrained = job.extensions or job.subtree or job.wants("lazy", "feasible", "branch")
+    constrained = job.extensions or job.wants("lazy", "feasible", "branch")
     if (
         vars(result)["status"] is not Status.OPTIMAL
         or model.integer.any()

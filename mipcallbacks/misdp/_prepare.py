@@ -30,7 +30,7 @@ _AFFORDABLE = 200_000
 class Semidefinite(Extension):
     """Take the blocks out of the plan's model, and the cones unless the backend is to have them.
 
-    Without `relaxations`, which another class then solves, the blocks are enforced by cuts alone.
+    Without `relaxations`, which another class then solves, the blocks are enforced by lazy cuts alone.
     """
 
     def __init__(self, relaxations: bool = True) -> None:
@@ -51,7 +51,7 @@ class Semidefinite(Extension):
             return prepare_paper(context, plan)
 
         if not self._relaxations:
-            options = replace(options, sdp="off", supports=False)
+            options = replace(options, sdp="off", supports=False, fractional_cuts=False)
 
         if options.presolve and context.alone:
             _presolve.fix_dominated(model)
@@ -71,6 +71,7 @@ class Semidefinite(Extension):
             return
         cones = Cones(plan) if model.cones else None
         separator = Separator(context, blocks.working, cones, blocks.replaced, blocks.restore)
+        separator.options = options
         if options.sdp != "off":
             handler = _solve_root(context, plan, separator, blocks)
             if handler is not None:

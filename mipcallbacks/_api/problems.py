@@ -170,12 +170,14 @@ def solve_bilevel(
         return BilevelResult.of(solve(model, **options), model)
 
 
-def solve_multiplicative(factors: Iterable[Any], model: Any, exponents: Any = None, **options: Any) -> Result:
-    """Minimise the product of `factors` over the feasible set of `model`, to global optimality.
+def solve_multiplicative(
+    factors: Iterable[Any], model: Any, exponents: Any = None, *, sense: str | None = None, **options: Any
+) -> Result:
+    """Minimise or maximise the product of `factors` over the feasible set of `model`, to global optimality.
 
     Parameters
     ----------
-    factors, model, exponents
+    factors, model, exponents, sense
         As in `product_model`.
     **options
         Passed to `mipcallbacks.solve`. The gap is relative to the product, however small that is.
@@ -183,8 +185,9 @@ def solve_multiplicative(factors: Iterable[Any], model: Any, exponents: Any = No
     Raises
     ------
     ModelError
-        If a factor is not positive on the feasible set, is not convex, or has a value that is not finite.
+        If a factor has a value that is not finite; is not convex and positive on the feasible set, for a
+        minimum; or is not concave, for a maximum.
     """
-    product = product_model(factors, model, exponents)
+    product = product_model(factors, model, exponents, sense=sense)
     with watching(model, options):
         return solve(product, **options)

@@ -16,7 +16,7 @@ from .._api.solving import solve
 from .._engine.log import describe
 from .._process.terminal import printable
 from ..callbacks import Progress
-from ..errors import FormatError
+from ..errors import FormatError, OptionError
 from ..model import Model
 from ..options import METHODS, TREES
 
@@ -38,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--solution", metavar="FILE", help="write the solution as .sol or .json")
     add("--json", action="store_true", help="print one JSON object")
     add("--verbose", action="store_true", help="show the solver's log")
-    add("--product", metavar="Y1,Y2,...", help="minimise the product of these variables")
+    add("--product", metavar="Y1,Y2,...", help="make the product of these variables the objective")
+    add("--sense", choices=("min", "max"), help="of that product; default min")
     add(
         "--aux",
         metavar="FILE",
@@ -77,6 +78,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def _model(arguments: argparse.Namespace) -> Model:
+    if arguments.sense and arguments.product is None:
+        raise OptionError("--sense is that of a product: give --product too")
     limits = {
         name: value for name in ("max_bytes", "max_size") if (value := getattr(arguments, name)) is not None
     }
@@ -88,7 +91,9 @@ def _model(arguments: argparse.Namespace) -> Model:
     if arguments.product is not None:
         from ..multiplicative import product_model
 
-        return product_model([name.strip() for name in arguments.product.split(",")], model)
+        return product_model(
+            [name.strip() for name in arguments.product.split(",")], model, sense=arguments.sense
+        )
     return model
 
 

@@ -57,7 +57,8 @@ def recursive_envelope(y: Ints, partial: Ints, lb: Floats, ub: Floats, most: flo
     at most `most`; a finite value keeps the upper bounds, and with them the coefficients, small.
     """
     low = np.cumprod(lb)
-    high = np.maximum(low, np.minimum(np.cumprod(ub), most * low / low[-1]))
+    with np.errstate(over="ignore"):
+        high = np.maximum(low, np.minimum(np.cumprod(ub), most * low / low[-1]))
     products = np.column_stack([partial, np.append(y[0], partial)[:-1], y[1:]])
     left, right = np.append(low[:-1], high[:-1]), np.append(lb[1:], ub[1:])
     usable = np.maximum(left, right) < mccormick.FAR

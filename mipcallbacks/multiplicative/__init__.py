@@ -1,4 +1,4 @@
-"""Minimise a product of positive convex functions."""
+"""Minimise a product of positive convex functions, or maximise one of concave functions."""
 
 from typing import TYPE_CHECKING
 

@@ -32,8 +32,10 @@ class Ratio:
     denominator: Any
 
 
-def product_model(factors: Iterable[Any], model: Any, exponents: Any = None) -> Model:
-    """A copy of `model` whose objective is to minimise the product of `factors`.
+def product_model(
+    factors: Iterable[Any], model: Any, exponents: Any = None, *, sense: str | None = None
+) -> Model:
+    """A copy of `model` whose objective is the product of `factors`.
 
     Parameters
     ----------
@@ -45,7 +47,12 @@ def product_model(factors: Iterable[Any], model: Any, exponents: Any = None) -> 
         The feasible set: a `Model`, or anything that `solve` takes. Its objective is dropped.
     exponents
         A positive power for each factor, or one for all; 1 by default.
+    sense
+        ``"min"`` or ``"max"``. To be maximised, the factors must be concave instead, and only the points at
+        which all are positive count. The default is ``"min"``, with a warning if `model` says otherwise.
     """
+    if sense not in (None, "min", "max"):
+        raise ModelError(f"sense must be 'min' or 'max', not {sense!r}")
     model = as_model(model)
     if isinstance(factors, (str, Mapping)) or not isinstance(factors, Iterable):
         raise ModelError(f"factors must be a list with one entry for each factor, not {factors!r}")
@@ -60,11 +67,16 @@ def product_model(factors: Iterable[Any], model: Any, exponents: Any = None) -> 
         )
     product = model.copy()
     product.c = np.zeros(model.num_variables)
-    product.sense, product.offset, product.quadratic_objective = "min", 0.0, None
+    product.sense, product.offset, product.quadratic_objective = sense or "min", 0.0, None
     product.factors = [
         replace(_factor(item, model, f"factor {k}"), exponent=float(powers[k]))
         for k, item in enumerate(given)
     ]
+    if sense is None and model.sense == "max":
+        checks.warn(
+            "the model's sense is 'max', but the product is minimised: say which you mean with sense='max' "
+            "or sense='min' (--sense on the command line)"
+        )
     return product
 
 

@@ -49,10 +49,10 @@ def reciprocal(a: Floats, b: float, least: float) -> Function:
 
 
 class CheckedOracle:
-    """An oracle whose answers are checked for their form, and against each other for convexity."""
+    """`sign` times an oracle. Answers are checked for their form, and against each other for convexity."""
 
-    def __init__(self, oracle: Oracle, size: int, label: str) -> None:
-        self._oracle, self._size, self._label = oracle, size, label
+    def __init__(self, oracle: Oracle, size: int, label: str, sign: float = 1.0) -> None:
+        self._oracle, self._size, self._label, self._sign = oracle, size, label, sign
         self._points, self._gradients = np.zeros((2, _REMEMBERED, size))
         self._values = np.zeros(_REMEMBERED)
         self._calls = 0
@@ -85,7 +85,7 @@ class CheckedOracle:
                 f"the {part} of {self._label} is not finite at {shown(x)}; "
                 "it must be wherever the bounds and the linear rows hold"
             )
-        return value, gradient
+        return self._sign * value, self._sign * gradient
 
     def _compare(self, x: Floats, value: float, gradient: Floats) -> None:
         points, values, gradients = (
@@ -101,9 +101,10 @@ class CheckedOracle:
         wrong = suspect[below[suspect] > noise + 1e-12 * np.abs(values).max()]
         if len(wrong):
             k = wrong[below[wrong].argmax()]
+            shape, strays = ("convex", "falls below") if self._sign > 0 else ("concave", "rises above")
             raise ModelError(
-                f"{self._label} is not convex, or its gradient is wrong: between {shown(points[k])} and "
-                f"{shown(x)} it falls below a tangent by {below[k]:.3g}"
+                f"{self._label} is not {shape}, or its gradient is wrong: between {shown(points[k])} and "
+                f"{shown(x)} it {strays} a tangent by {below[k]:.3g}"
             )
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..errors import OptionError
 
 PROJECTIONS = ("vertices", "rectangles")
-SEARCHES = ("auto", *PROJECTIONS, "secants", "digits")
+SEARCHES = ("auto", *PROJECTIONS, "tableau", "secants", "digits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +20,8 @@ class Options:
     ----------
     search
         For ``method="auto"`` and ``"callbacks"``. ``"vertices"`` and ``"rectangles"`` work in outcome space
-        alone, and need a convex feasible set. ``"secants"`` branches on the outcomes in a callback.
+        alone, and need a convex feasible set. ``"tableau"`` is for affine factors over linear rows and
+        integers. ``"secants"`` branches on the outcomes in a callback.
         ``"digits"`` has the solver make those branches itself, on added 0-1 variables.
     vertex_limit
         The search by vertices hands over to rectangles once its polyhedron has more than this.

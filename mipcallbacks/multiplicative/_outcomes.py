@@ -17,11 +17,16 @@ from ._tangents import Constraint
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The numerator of `factor`, or with `least_denominator` the reciprocal of its denominator."""
+    """`sign` times the numerator of `factor`; with `least_denominator`, one over its denominator."""
 
     factor: Factor
     label: str
     least_denominator: float | None = None
+    sign: float = 1.0
+
+    @classmethod
+    def of(cls, factor: Factor, position: int, sign: float = 1.0) -> Outcome:
+        return cls(factor, f"factor {position}" + (f" ({factor.name})" if factor.name else ""), sign=sign)
 
     @property
     def affine(self) -> bool:
@@ -36,11 +41,13 @@ class Outcome:
             below = factor.denominator
             return reciprocal(below.linear.dense(size), below.constant, self.least_denominator)
         if factor.oracle is not None:
-            return CheckedOracle(factor.oracle, factor.size or size, self.label)
+            return CheckedOracle(factor.oracle, factor.size or size, self.label, self.sign)
         assert factor.quadratic is not None
-        if not is_convex(factor.quadratic):
+        if self.sign < 0 and not is_convex(-factor.quadratic):
+            raise ModelError(f"{self.label} is not concave: its matrix Q has a positive eigenvalue")
+        if self.sign > 0 and not is_convex(factor.quadratic):
             raise ModelError(f"{self.label} is not convex: its matrix Q has a negative eigenvalue")
-        return quadratic(factor.quadratic, factor.linear, factor.constant, size)
+        return quadratic(factor.quadratic, factor.linear, factor.constant, size, self.sign)
 
 
 class Outcomes:
@@ -53,8 +60,9 @@ class Outcomes:
         self.curved = {i: member.function(size) for i, member in enumerate(members) if not member.affine}
         self.matrix, self.constants = np.zeros((len(members), size)), np.zeros(len(members))
         for i in np.flatnonzero(self.affine).tolist():
-            factor = members[i].factor
-            self.matrix[i, factor.linear.indices], self.constants[i] = factor.linear.values, factor.constant
+            factor, sign = members[i].factor, members[i].sign
+            self.matrix[i, factor.linear.indices] = sign * factor.linear.values
+            self.constants[i] = sign * factor.constant
 
     def __len__(self) -> int:
         return len(self.members)
@@ -68,6 +76,14 @@ class Outcomes:
     def logarithm(self, y: Floats) -> float:
         """The logarithm of the product at positive outcomes."""
         return float(self.exponents @ np.log(y))
+
+    def guessed_units(self, y: Floats) -> Floats:
+        """The geometric mean of an affine outcome's coefficients, and for any other its size in `y`."""
+        sizes = np.abs(np.column_stack([self.matrix, self.constants]))
+        present = sizes > 0
+        logs = np.log(sizes, out=np.zeros_like(sizes), where=present).sum(axis=1)
+        typical = np.exp(logs / np.maximum(present.sum(axis=1), 1))
+        return np.where(self.affine | (y == 0), typical, np.abs(y))
 
     def rows(self, y: Ints, units: Floats, *, equal: bool) -> Rows:
         """``units * z[y] >= outcome`` for the affine outcomes, or ``==``."""

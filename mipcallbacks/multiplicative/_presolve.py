@@ -8,6 +8,7 @@ import numpy as np
 
 from ..cuts import outcome
 from ..extend import Floats, Ints, LinearProgram, LpStatus, Plan, Rows
+from ._monotone import concavity_cuts
 from ._space import Space
 
 _ROUNDS = 20
@@ -23,8 +24,9 @@ def reduce_ranges(space: Space, plan: Plan, y: Ints) -> None:
     Smaller intervals give better secants, so this is repeated. Without an incumbent only the rows bound y.
     """
     context, model, exponents = space.context, plan.model, space.outcomes.exponents
+    plan.add_rows(concavity_cuts(space, model))
     lp = context.lp(np.zeros(model.num_variables), plan.rows().conditioned(), model.lb, model.ub)
-    if context.best is None:
+    if context.best is None or np.isinf(model.ub[y]).any():
         _probe(lp, y[space.outcomes.affine], model.lb, model.ub)
     for _ in range(_ROUNDS if context.best is not None else 0):
         lb, ub = model.lb[y], model.ub[y]

@@ -31,22 +31,25 @@ class Rectangles:
         self._offset = space.outcomes.logarithm(space.corner)
         cuts = [weights * space.corner / level for weights, level in space.cuts if level > 0]
         self._cuts = np.reshape(cuts, (-1, len(space.corner)))
+        shared = None if space.subproblem.recorder.active else self._loop
+        self._open: OpenNodes[Floats] = OpenNodes(space.context, loop=shared)
 
-    def search(self) -> bool:
-        """Returns whether the incumbent is proven optimal; `context.bound` holds either way."""
-        space, context = self._space, self._space.context
-        boxes = np.array([[space.corner, space.ceiling()]]) / space.corner
-        if not boxes.max() < 1e100:
+    def search(self, box: Floats) -> bool:
+        """Returns whether the incumbent is proven optimal in `box`; `context.bound` holds either way."""
+        context = self._space.context
+        if not box.max() < 1e100:
             return False
-        rectangles: OpenNodes[Floats] = OpenNodes(context)
-        rectangles.push(self._offset, boxes[0])
-        for bounds, batch in rectangles.batches(_BATCH):
+        self._open.push(self._offset, box)
+        self._loop()
+        context.raise_bound(min(self._open.floor, context.prune_from()))
+        return context.bound >= min(context.cutoff, context.incumbent - TOLERANCE)
+
+    def _loop(self) -> None:
+        for bounds, batch in self._open.batches(_BATCH):
             children, their_bounds, least = self._process(np.array(batch), np.array(bounds) - self._offset)
             for bound, child in zip((self._offset + their_bounds).tolist(), children):
-                rectangles.push(bound, child)
-            rectangles.drop(self._offset + least)
-        context.raise_bound(min(rectangles.floor, context.prune_from()))
-        return context.bound >= min(context.cutoff, context.incumbent - TOLERANCE)
+                self._open.push(bound, child)
+            self._open.drop(self._offset + least)
 
     def _process(self, boxes: Floats, bounds: Floats) -> tuple[Floats, Floats, float]:
         """The children and their bounds, and the least bound of a rectangle that is too small to split."""

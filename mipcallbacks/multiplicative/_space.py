@@ -44,7 +44,7 @@ class Space:
         """Raises `ModelError` for a factor outside the class, and `Empty`."""
         model, members = region.model, []
         for k, factor in enumerate(model.factors):
-            label = f"factor {k}" + (f" ({factor.name})" if factor.name else "")
+            label = Outcome.of(factor, k).label
             members.append(Outcome(factor, f"the numerator of {label}" if factor.denominator else label))
             if factor.denominator:
                 below = Outcomes([Outcome(factor.denominator, f"the denominator of {label}")], len(model.c))
@@ -78,20 +78,20 @@ class Space:
         self.context.cuts[kind] += 1
         self.subproblem.recorder.cut(weights, level)
 
-    def reweight(self) -> None:
-        """Descend from the best outcomes y by minimising the sum weighted by ``exponents / y`` (Theorem 2.1).
+    def reweight(self, start: Floats | None = None) -> None:
+        """Descend from outcomes y, by default the best, by minimising the sum weighted by ``exponents / y``.
 
-        That sum is the tangent of the product's logarithm, which is concave, so no step makes things worse.
+        That sum is the tangent of the product's logarithm, which is concave, so no step makes things worse
+        (Theorem 2.1).
         """
-        outcomes = self.outcomes
+        outcomes, y = self.outcomes, self.best if start is None else start
         for _ in range(_REWEIGHTINGS):
-            weights = outcomes.exponents / self.best
+            weights, before = outcomes.exponents / y, outcomes.logarithm(y)
             self.add_cut(weights, self.subproblem.least(weights, 1e-4), "weighted sum")
             y = np.maximum(self.subproblem.y, self.corner)
-            gain = outcomes.logarithm(self.best) - outcomes.logarithm(y)
-            if gain > 0:
+            if outcomes.logarithm(y) < outcomes.logarithm(self.best):
                 self.best = y
-            if gain < 1e-3:
+            if before - outcomes.logarithm(y) < 1e-3:
                 return
 
     def find_point(self, rounds: int) -> None:

@@ -35,11 +35,15 @@ class Empty(Exception):
 
 @dataclass(frozen=True, eq=False)
 class ConvexSet:
-    """The bounds, linear rows and convex rows of `model`; `exact` if they are all that a point must obey."""
+    """The bounds, linear rows and convex rows of `model`; `exact` if they are all that a point must obey.
+
+    They are `plain` if a point must obey nothing else but integrality.
+    """
 
     model: Model
     rows: Rows
     constraints: Sequence[Constraint]
+    plain: bool
     exact: bool
 
     @classmethod
@@ -50,12 +54,11 @@ class ConvexSet:
         ]
         constraints = [Constraint.of_quadratic(row) for row in convex if context.remaining()]
         constraints += [Constraint.of_oracle(row, k) for k, row in enumerate(model.convex_rows)]
-        exact = (
-            context.alone
-            and len(convex) == len(limited)
-            and not (model.integer & (model.lb < model.ub)).any()
+        plain = context.alone and len(convex) == len(limited)
+        exact = plain and not (model.integer & (model.lb < model.ub)).any()
+        return cls(
+            model, Rows.of(model.A, model.row_lb, model.row_ub).conditioned(), constraints, plain, exact
         )
-        return cls(model, Rows.of(model.A, model.row_lb, model.row_ub).conditioned(), constraints, exact)
 
 
 class Subproblem:
@@ -87,7 +90,7 @@ class Subproblem:
         if start is None:
             raise Empty
         self.x, self.y = start, outcomes(start)
-        self.units = known[1] if known else self._guessed_units()
+        self.units = known[1] if known else outcomes.guessed_units(self.y)
         self._y, self._point, self._sigma = np.arange(n, n + p), np.arange(n + p, n + 2 * p), n + 2 * p
         self._lb = np.concatenate([model.lb, np.zeros(2 * p), [-math.inf]])
         self._ub = np.concatenate([model.ub, np.full(p, math.inf), np.zeros(p), [math.inf]])
@@ -100,14 +103,6 @@ class Subproblem:
         self._aim, self._aim_at = Rows.empty(), np.zeros(0, dtype=np.int64)
         self._direction: Floats | None = None
         self._solved = self._inhabited = False
-
-    def _guessed_units(self) -> Floats:
-        """The geometric mean of an affine outcome's coefficients, and the value of any other at the start."""
-        sizes = np.abs(np.column_stack([self.outcomes.matrix, self.outcomes.constants]))
-        present = sizes > 0
-        logs = np.log(sizes, out=np.zeros_like(sizes), where=present).sum(axis=1)
-        typical = np.exp(logs / np.maximum(present.sum(axis=1), 1))
-        return np.where(self.outcomes.affine | (self.y == 0), typical, np.abs(self.y))
 
     def close(self) -> None:
         self._lp.close()
@@ -127,6 +122,19 @@ class Subproblem:
             return upper - lower <= accuracy * upper or upper < 1e-4
 
         return self._solve(c, lambda y: float(weights @ y) / size, enough, primal=True) * size
+
+    def complete(self, x: Floats, weights: Floats) -> None:
+        """Offer the point with the integers of `x` and the least ``weights @ y``. Nothing is curved."""
+        lb, ub, c = self._lb.copy(), self._ub.copy(), np.zeros(len(self._lb))
+        columns = np.flatnonzero(self.region.model.integer)
+        lb[columns] = ub[columns] = x[columns]
+        c[self._y] = weights * self.units * (_COST / (weights * self.units).max())
+        self._lp.set_bounds(lb, ub)
+        self._lp.set_objective(c)
+        self._solved = self._lp.solve() is LpStatus.OPTIMAL
+        if self._solved:
+            self._visit(np.clip(self._lp.x, lb, ub))
+        self._lp.set_bounds(self._lb, self._ub)
 
     def deepest(self, point: Floats, direction: Floats, accuracy: float) -> tuple[Floats, float, float]:
         """Problem (3.1): the least sigma with ``outcomes(x) <= point + sigma * direction``.

@@ -20,12 +20,11 @@ _FIRST_STEP = 8.0
 _NOISE = 1e-9
 #: No coefficient of a tangent is much larger.
 _STEEPEST = 1e6
-_DOWN = np.array([-1.0])
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """``(function(z) - limit) / unit <= z[column]``, or ``<= 0`` without a column.
+    """``(function(z) - limit) / unit <= sign * z[column]``, or ``<= 0`` without a column.
 
     With a `support`, the function is one of ``z[support]``.
     """
@@ -35,6 +34,14 @@ class Constraint:
     unit: float
     column: int | None = None
     support: Ints | None = None
+    sign: float = 1.0
+
+    def excess(self, z: Floats) -> tuple[float, Floats]:
+        """How far a constraint with a column and no support is from holding, and the gradient of that."""
+        value, slopes = self.function(z)
+        gradient = np.append(slopes / self.unit, np.zeros(len(z) - len(slopes)))
+        gradient[self.column] = -self.sign
+        return (value - self.limit) / self.unit - self.sign * float(z[self.column]), gradient
 
     @classmethod
     def of_oracle(cls, row: ConvexRow, position: int) -> Constraint:
@@ -70,8 +77,8 @@ class Tangents:
             excess[k] = (value - constraint.limit) / constraint.unit
             gradient = gradient / constraint.unit
             if constraint.column is not None:
-                excess[k] -= z[constraint.column]
-                gradient = np.concatenate([gradient, _DOWN])
+                excess[k] -= constraint.sign * z[constraint.column]
+                gradient = np.concatenate([gradient, [-constraint.sign]])
             parts.append(gradient)
         if self._pattern is None:
             self._pattern = _pattern(self.constraints, [len(part) for part in parts])

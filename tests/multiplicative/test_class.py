@@ -87,7 +87,8 @@ def test_constant_factors_and_fixed_variables(backend, method, agrees):
 
 def test_the_models_own_objective_is_dropped(backend, agrees):
     model = mc.Model([5, 1], [[1, 1]], row_lb=4, lb=1, sense="max", offset=7, names=["a", "b"])
-    agrees(mc.solve_multiplicative(["a", 1], model, backend=backend), 3)
+    with pytest.warns(UserWarning, match="the product is minimised"):
+        agrees(mc.solve_multiplicative(["a", 1], model, backend=backend), 3)
     assert model.sense == "max"
 
 

@@ -13,6 +13,8 @@ ROUTES = {
     "plain": {"options": Options(search="secants", reweighting=False, range_reduction=False)},
     "outer": {"tree": "outer"},
     "native": {"method": "native"},
+    "tableau": {"options": Options(search="tableau")},
+    "plain tableau": {"options": Options(search="tableau", reweighting=False, range_reduction=False)},
     "paper": {"method": "paper"},
     "algorithm 1": {"method": "paper", "options": Options(algorithm=1)},
     "unshared": {"method": "paper", "options": Options(share_cuts=False)},
@@ -20,7 +22,7 @@ ROUTES = {
     "plain rectangles": {"options": Options(search="rectangles", reweighting=False, range_reduction=False)},
     "handover": {"options": Options(vertex_limit=6)},
 }
-TREES = list(ROUTES)[:6]
+TREES = list(ROUTES)[:8]
 KINDS = ("affine", "integer", "mixed", "quadratic", "mixed quadratic")
 
 
@@ -67,21 +69,22 @@ def test_quadratics_and_oracles_agree_with_scip(backend, kind, seeded, agrees):
 def test_200_seeded_problems(backend, kind, seed, seeded, agrees):
     problem = seeded(kind, seed)
     optimum = problem.optimum()
-    for name in ["auto", "secants", "plain"] + ["paper", "rectangles"] * (not problem.integer.any()):
+    names = ["auto", "secants", "plain"] + ["paper", "rectangles"] * (not problem.integer.any())
+    for name in names + ["tableau", "plain tableau"] * (problem.Q is None):
         agrees(problem.solve(**route(name, backend)), optimum)
 
 
 def test_routes_agree_on_an_unbounded_set(backend, agrees):
     model = generators.pml(12, 8, 4, seed=2)
     optimum = mc.solve(model, "scip", "native", gap=1e-6).objective
-    for name in ("auto", "secants", "plain", "paper", "algorithm 1", "rectangles", "handover"):
+    for name in ("auto", "secants", "plain", "paper", "algorithm 1", "rectangles", "handover", "tableau"):
         agrees(mc.solve(model, threads=1, **route(name, backend)), optimum)
 
 
 def test_vertices_and_rectangles_agree_on_many_factors(agrees):
     model = generators.pml(8, 5, 10, seed=1)
     optimum = mc.solve(model, "scip", options=Options(search="vertices")).objective
-    result = mc.solve(model, "scip")
+    result = mc.solve(model, "scip", options=Options(search="rectangles"))
     agrees(result, optimum)
     assert result.statistics.counts["bisections"] > 100
 
@@ -91,7 +94,7 @@ def test_exponents_far_apart(backend, exponents, agrees):
     model = generators.pml(20, 10, 3, seed=1)
     model = product_model([(factor.linear.dense(20), 0) for factor in model.factors], model, exponents)
     optimum = mc.solve(model, "scip", "native", gap=1e-6).objective
-    for name in ("auto", "plain", "plain rectangles", "paper"):
+    for name in ("auto", "plain", "plain rectangles", "paper", "tableau"):
         agrees(mc.solve(model, threads=1, **route(name, backend)), optimum)
 
 

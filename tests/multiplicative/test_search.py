@@ -13,8 +13,10 @@ from mipcallbacks.multiplicative import Options, generators
 from mipcallbacks.multiplicative._polyhedron import Polyhedron
 from mipcallbacks.multiplicative._rectangles import _dual_simplex
 
+SEARCHES = [("paper", "auto"), ("auto", "auto"), ("auto", "rectangles"), ("auto", "tableau")]
 
-@pytest.mark.parametrize(("method", "search"), [("paper", "auto"), ("auto", "auto"), ("auto", "rectangles")])
+
+@pytest.mark.parametrize(("method", "search"), SEARCHES)
 def test_a_node_limit_leaves_a_point_and_a_valid_bound(backend, method, search):
     model = generators.pml(20, 15, 5)
     optimum = mc.solve(model, backend).objective
@@ -25,7 +27,7 @@ def test_a_node_limit_leaves_a_point_and_a_valid_bound(backend, method, search):
 
 @pytest.mark.parametrize("method", ["auto", "paper"])
 def test_a_time_limit(method):
-    result = mc.solve(generators.pml(60, 50, 14), "scip", method, time_limit=0.5)
+    result = mc.solve(generators.pml(60, 50, 25), "scip", method, time_limit=0.5)
     assert result.status == "time_limit"
     assert result.time < 1.5
     assert result.bound < (result.objective or np.inf)
@@ -44,9 +46,7 @@ def test_the_papers_counts(backend):
     assert shared.cuts["deepest"] < shared.counts["subproblems"] < apart.counts["subproblems"]
 
 
-@pytest.mark.parametrize(
-    ("method", "search"), [("paper", "auto"), ("auto", "auto"), ("auto", "rectangles"), ("auto", "secants")]
-)
+@pytest.mark.parametrize(("method", "search"), [*SEARCHES, ("auto", "secants")])
 def test_a_trace_holds_valid_cuts_and_nested_rectangles(backend, method, search):
     model = generators.pml(15, 10, 3, seed=1)
     result = mc.solve(model, backend, method, options=Options(search=search, trace=True))

@@ -133,6 +133,8 @@ class Cplex(Backend):
             settings["mip.limits.auxrootthreads"] = -1
         if referee.wants("lazy", "feasible", "branch", "user_cuts"):
             settings["preprocessing.reformulations"] = 0
+        if any((row.quadratic.first != row.quadratic.second).any() for row in task.model.quadratic_rows):
+            settings["preprocessing.reduce"] = 0  # they can lose the optimum of rows that are not diagonal
         for name, value in settings.items():
             if value is not None:
                 _parameter(solver, name).set(value)

@@ -3,57 +3,37 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..extend import Bools, Context, Floats, Ints, LpStatus, OpenNodes, Outcome
+from ..extend import Bools, Context, Floats, Ints
 from ..model import Model
-from ..result import Status
-from ._dictionary import CUT, NONE, Dictionary, Slacks, Unreliable
-from ._heuristics import smaller, solve_piece
+from ._dictionary import CUT, NONE, Dictionary, Slacks
 from ._monotone import DEPTH, Gap
 from ._pairs import relaxation
+from ._tableau_search import POSITIVE, ZERO, Node, TableauSearch
 
-#: In the scaled slacks: a member this small is zero, and one that stays this large is surely positive.
-_ZERO, _POSITIVE = 1e-8, 1e-6
 #: Tangent cuts at one node.
 _ROUNDS = 6
-#: While the open nodes' dictionaries take more bytes than this, the search goes depth first.
-_MEMORY = 200e6
-#: The share of nodes that dives for better points may take.
-_DIVING = 0.3
+
+_Node = Node[Dictionary]
 
 
-def suits(model: Model) -> bool:
-    """Whether pivots on the model's dictionary are likely to be quicker than a vendor's sparse ones."""
+def entries(model: Model) -> int:
+    """The size of the model's dictionary."""
     equations = int((model.row_lb == model.row_ub).sum())
     limits = sum(np.isfinite(part).sum() for part in (model.lb, model.ub, model.row_lb, model.row_ub))
     columns = max(model.num_variables - equations, 1)
-    entries = columns * (limits - 2 * equations - columns)
-    return bool(entries <= min(150_000 + 20 * model.A.nnz, 2_000_000))
+    return int(columns * (limits - 2 * equations - columns))
 
 
-@dataclass(slots=True, eq=False)
-class _Node:
-    """`moved` is how far each slack's limit has been tightened, and `zero` which slacks are fixed."""
-
-    bound: float
-    moved: Floats
-    zero: Bools
-    lp: Dictionary | None = None
-    refreshed: bool = False
-    #: The bytes that it takes while it waits its turn by bound.
-    stored: int = 0
-
-
-class DenseSearch:
-    """Best-bound search with dives. Bounds and the cutoff are in the dictionaries' unit."""
+class DenseSearch(TableauSearch[Dictionary]):
+    """Adds the tangents of the `gap` function, and splits its concave directions."""
 
     def __init__(self, context: Context, pairs: Ints, gap: Gap | None) -> None:
-        self.context, self.model, self.pairs = context, context.plan.model, pairs
-        self.vendor = relaxation(context)
-        self.slacks = slacks = Slacks(self.vendor, self.model.offset)
+        vendor = relaxation(context)
+        self.slacks = slacks = Slacks(vendor, context.plan.model.offset)
+        super().__init__(context, pairs, vendor, slacks.unit)
         self.size = len(slacks.scale)
         terms = pairs[:0] if gap is None else gap.terms + slacks.upper * gap.upper
         #: The pairs and then the terms that the gap function subtracts, as labels, with their weights.
@@ -65,78 +45,18 @@ class DenseSearch:
         self.factor, self.movable = np.zeros(self.size, dtype=bool), np.zeros(self.size, dtype=bool)
         self.factor[terms] = self.movable[terms] = True
         self.movable[pairs] = False
-        self.open: OpenNodes[_Node] = OpenNodes(context, lambda: self.floor * slacks.unit)
-        #: The least bound of the nodes that were given up.
-        self.floor = math.inf
 
-    @property
-    def cutoff(self) -> float:
-        return self.context.prune_from() / self.slacks.unit
+    def _root(self) -> _Node:
+        return Node(-math.inf, np.zeros(self.size), np.zeros(self.size, dtype=bool))
 
-    def search(self) -> Outcome:
-        """Run to the end; raises `Stop` at a limit."""
-        root = _Node(-math.inf, np.zeros(self.size), np.zeros(self.size, dtype=bool))
-        self.open.push(root.bound, root)
-        dive: _Node | None = root
-        dived = memory = 0
-        for node in self.open:
-            memory -= node.stored
-            diving = node is dive or dived <= _DIVING * self.context.nodes
-            dived += diving
-            children = sorted(self._expand(node), key=lambda child: child.bound)
-            dive = children[0] if children and diving else None
-            for child in reversed(children):
-                first = child is dive or self.open.depth_first or memory > _MEMORY
-                child.stored = 0 if first or child.lp is None else child.lp.T.nbytes
-                memory += child.stored
-                self.open.push(child.bound * self.slacks.unit, child, first=first)
-        if self.floor < self.cutoff:
-            message = "the dense tableau lost its accuracy"
-            return Outcome(Status.NUMERICAL_ERROR, self.floor * self.slacks.unit, message=message)
-        return Outcome(Status.OPTIMAL, self.open.floor)
+    def _dictionary(self, node: _Node) -> Dictionary:
+        return self.slacks.dictionary()
 
-    def _expand(self, node: _Node) -> list[_Node]:
-        """The node's children that may hold a better point. One without a dictionary gets a fresh one."""
-        try:
-            lp = node.lp or self._refresh(node)
-            return [] if lp is None else self._branch(node, lp)
-        except Unreliable:
-            if node.refreshed:
-                return self._branch_blindly(node)
-            return [_Node(node.bound, node.moved, node.zero)]
-
-    def _refresh(self, node: _Node) -> Dictionary | None:
-        node.refreshed = True
-        self.context.counts["dictionaries"] += 1
-        return self.slacks.dictionary() if self._solve_on_vendor(node) else None
-
-    def _solve_on_vendor(self, node: _Node) -> bool:
+    def _bounds(self, node: _Node) -> tuple[Floats, Floats]:
         model, n, upper = self.model, self.model.num_variables, self.slacks.upper
         moved = node.moved * self.slacks.scale
         lb = model.lb + moved[:n]
-        ub = np.where(node.zero[:n], 0.0, np.maximum(model.ub - moved[upper : upper + n], lb))
-        self.vendor.set_bounds(lb, ub)
-        status = self.vendor.solve()
-        if status is LpStatus.OPTIMAL:
-            node.bound = max(node.bound, (self.vendor.objective + model.offset) / self.slacks.unit)
-        elif status is not LpStatus.INFEASIBLE:
-            self.floor = min(self.floor, node.bound)
-        return status is LpStatus.OPTIMAL and node.bound < self.cutoff
-
-    def _branch_blindly(self, node: _Node) -> list[_Node]:
-        """Where even a fresh dictionary fails, branch on the vendor's point."""
-        if not self._solve_on_vendor(node):
-            return []
-        x = self.vendor.x
-        products = np.maximum(x[self.pairs], 0).prod(axis=1) * ~node.zero[self.pairs].any(axis=1)
-        if not products.any():
-            solve_piece(self.context, self.vendor, smaller(self.pairs, x))
-            self.floor = min(self.floor, node.bound)
-            return []
-        children = [_Node(node.bound, node.moved.copy(), node.zero.copy()) for _ in range(2)]
-        for child, member in zip(children, self.pairs[products.argmax()]):
-            child.zero[member] = True
-        return children
+        return lb, np.where(node.zero[:n], 0.0, np.maximum(model.ub - moved[upper : upper + n], lb))
 
     def _branch(self, node: _Node, lp: Dictionary) -> list[_Node]:
         """Cut and propagate until neither helps, then split a pair or the range of a concave direction."""
@@ -150,7 +70,7 @@ class DenseSearch:
             values[lp.basic] = lp.T[:, 0]
             factors = values[self.products]
             products = factors[:, 0] * factors[:, 1] * self.weights
-            broken = np.minimum(factors[:m, 0], factors[:m, 1]) > _ZERO
+            broken = np.minimum(factors[:m, 0], factors[:m, 1]) > ZERO
             if not broken.any():
                 return self._leaf(node, values)
             total, excess = products[:m].sum(), products.sum() - self.allowance
@@ -168,7 +88,7 @@ class DenseSearch:
                 break
 
         lp.shrink((lp.basic != CUT) & ~(positive & ~self.factor[lp.basic]))
-        sides = [(_Node(node.bound, node.moved.copy(), node.zero.copy()), part) for part in (lp.copy(), lp)]
+        sides = [(node.child(), part) for part in (lp.copy(), lp)]
         pair = (products[:m] * broken).argmax()
         term = products.argmin()
         if self.directions and -products[term] > products[pair]:
@@ -182,25 +102,13 @@ class DenseSearch:
             child for (child, part), member in zip(sides, self.pairs[pair]) if self._open(child, part, member)
         ]
 
-    def _open(self, child: _Node, lp: Dictionary, member: int) -> bool:
-        """Solve a child with `member` at zero; False if it holds no better point."""
-        child.zero[member] = member != NONE
-        try:
-            if not ((member == NONE or lp.fix(member)) and lp.solve(self.cutoff)):
-                self.context.nodes += 1
-                return False
-            child.lp, child.bound = lp, max(child.bound, lp.value)
-        except Unreliable:
-            pass
-        return True
-
     def _propagate(self, node: _Node, lp: Dictionary, cutoff: float) -> Bools | None:
         """Fix the partners of members that are positive at every better point.
 
         Returns which rows are positive; an empty array if the vertex has moved; None if the node is empty.
         """
         least = lp.least(cutoff) if cutoff < math.inf else np.zeros(len(lp.basic))
-        positive = least > _POSITIVE
+        positive = least > POSITIVE
         positive[0] = False
         known, forced = np.zeros(self.size, dtype=bool), np.zeros(self.size, dtype=bool)
         known[lp.basic[positive]] = True
@@ -214,14 +122,6 @@ class DenseSearch:
                 return positive[:0] if all(lp.fix(member) for member in basic) else None
         rows = positive & self.movable[lp.basic]
         if rows.any():
-            node.moved[lp.basic[rows]] += least[rows] - _POSITIVE
-            lp.T[rows, 0] -= least[rows] - _POSITIVE
+            node.moved[lp.basic[rows]] += least[rows] - POSITIVE
+            lp.T[rows, 0] -= least[rows] - POSITIVE
         return positive
-
-    def _leaf(self, node: _Node, values: Floats) -> list[_Node]:
-        """The pairs hold at the vertex, so the vendor's solution of its piece should close the node."""
-        self.vendor.set_bounds(self.model.lb, self.model.ub)
-        solve_piece(self.context, self.vendor, smaller(self.pairs, np.where(node.zero, -1.0, values)))
-        if node.bound < self.cutoff:
-            raise Unreliable
-        return []

@@ -18,11 +18,13 @@ from ..extend import AT_UPPER, BASIC, Bools, Floats, Ints, LinearProgram
 #: columns of slacks fixed at zero.
 NONE, CUT = -1, -2
 #: In the scaled slacks: an infeasibility that is pivoted away, and one that proves a node empty.
-_FEASIBLE, _INFEASIBLE = 1e-9, 1e-6
+FEASIBLE, INFEASIBLE = 1e-9, 1e-6
 #: The smallest pivot, and the reduced cost below which the ratio test prefers the larger pivot.
-_PIVOT, _COST = 1e-9, 1e-11
+PIVOT, COST = 1e-9, 1e-11
+#: A reduced cost that is this far below zero proves no bound.
+WRONG_COST = 1e-7
 #: A pivot that adds larger numbers than this leaves too few digits.
-_GROWTH = 1e8
+GROWTH = 1e8
 
 
 class Unreliable(ArithmeticError):
@@ -40,7 +42,7 @@ class Slacks:
         self._lp, self._offset, n = lp, offset, len(lp.c)
         self._A = lp.rows.matrix(n)
         self.upper = n + len(lp.rows)
-        self.scale = np.append(np.tile(_equilibrate(self._A), 2), [1.0, 1.0])
+        self.scale = np.append(np.tile(equilibrate(self._A), 2), [1.0, 1.0])
         #: The objective is this many times its value in a dictionary.
         self.unit = float(np.abs(lp.c * self.scale[:n]).max(initial=0)) or 1.0
 
@@ -68,7 +70,7 @@ class Slacks:
         T[:, 0] += limits[basic]
         T = np.vstack([lp.c @ X / self.unit, T / self.scale[basic, None]]) * self.scale[nonbasic]
         T[0, 0] += self._offset / self.unit
-        if np.abs(T[:, 1:]).max(initial=0) > _GROWTH:
+        if np.abs(T[:, 1:]).max(initial=0) > GROWTH:
             raise Unreliable
         return Dictionary(np.ascontiguousarray(T), np.append(NONE, basic), nonbasic)
 
@@ -103,18 +105,18 @@ class Dictionary:
         T = self.T
         body, values, costs = T[1:], T[1:, 0], T[0, 1:]
         if not len(costs):
-            return self.value < cutoff and values.min(initial=0) >= -_INFEASIBLE
+            return self.value < cutoff and values.min(initial=0) >= -INFEASIBLE
         for _ in range(10 * len(T) + 100):
-            violated = (values < -_FEASIBLE).nonzero()[0]
+            violated = (values < -FEASIBLE).nonzero()[0]
             if not len(violated) or T[0, 0] >= cutoff:
-                if costs.min() < -1e-7:
+                if costs.min() < -WRONG_COST:
                     raise Unreliable
                 return self.value < cutoff
             rows = body.take(violated, axis=0)
             rates = rows[:, 1:]
             k = (rows[:, 0] ** 2 / (np.einsum("ij,ij->i", rates, rates) + 1.0)).argmax()
             if not self._pivot(violated[k] + 1, rates[k]):
-                if rows[k, 0] < -_INFEASIBLE:
+                if rows[k, 0] < -INFEASIBLE:
                     return False
                 values[violated[k]] = 0.0
         raise Unreliable
@@ -126,7 +128,7 @@ class Dictionary:
         if r:
             level, rates = T[r, 0], T[r, 1:].copy()
             if not self._pivot(r, rates if level < 0 else -rates):
-                if abs(level) > _INFEASIBLE:
+                if abs(level) > INFEASIBLE:
                     return False
                 T[r, 0] = 0.0
                 if not self._pivot(r, -rates if level < 0 else rates):
@@ -159,7 +161,7 @@ class Dictionary:
         The nonbasic slacks lie in the simplex where their reduced costs sum to less than the cutoff allows.
         """
         T = self.T
-        prices = 1 / (np.abs(T[0]) + _COST)
+        prices = 1 / (np.abs(T[0]) + COST)
         prices[0] = 0.0
         return T[:, 0] + (T * prices).min(axis=1) * (cutoff - T[0, 0])
 
@@ -168,14 +170,14 @@ class Dictionary:
         T = self.T
         if not len(gains):
             return False
-        q = ((gains - _PIVOT) / (np.abs(T[0, 1:]) + _COST)).argmax() + 1
-        if gains[q - 1] <= _PIVOT:
+        q = ((gains - PIVOT) / (np.abs(T[0, 1:]) + COST)).argmax() + 1
+        if gains[q - 1] <= PIVOT:
             return False
         if T[0, q] < 0:
             T[0, q] = 0.0
         pivot = T[r, q]
         column, row = T[:, q].copy(), T[r] / -pivot
-        if abs(row[blas.idamax(row[1:]) + 1] * column[blas.idamax(column)]) > _GROWTH:
+        if abs(row[blas.idamax(row[1:]) + 1] * column[blas.idamax(column)]) > GROWTH:
             raise Unreliable
         column[r] += 1.0
         row[q] += 1.0 / pivot
@@ -184,7 +186,7 @@ class Dictionary:
         return True
 
 
-def _equilibrate(A: sp.csr_array) -> Floats:
+def equilibrate(A: sp.csr_array) -> Floats:
     """Powers of two for the variables and the activities that bring the entries of A near 1."""
     entries = A.tocoo()
     kept = entries.data != 0

@@ -32,27 +32,35 @@ def solve_piece(context: Context, lp: LinearProgram, zeros: Ints) -> Floats | No
     return x
 
 
-def descend(context: Context, lp: LinearProgram, pairs: Ints, x: Floats, steps: int = 30) -> None:
+def descend(
+    context: Context,
+    lp: LinearProgram,
+    pairs: Ints,
+    x: Floats,
+    steps: int = 30,
+    weights: Floats | float = 1.0,
+) -> None:
     """Seek a feasible point from the relaxed point `x`.
 
-    Each step minimises the objective plus a growing multiple of the products' sum, linearised at the last
-    point. The next point of linearisation is the best one on the way to the step's vertex.
+    Each step minimises the objective plus a growing multiple of the products' weighted sum, linearised at
+    the last point. The next point of linearisation is the best one on the way to the step's vertex.
     """
     c, (y, w) = context.plan.model.c, pairs.T
-    gap = max(x[y] @ x[w], 1e-9)
+    gap = max((weights * x[y]) @ x[w], 1e-9)
     penalty = _FIRST_WEIGHT * max(np.abs(c) @ np.abs(x), 1e-3 * np.abs(c).max(initial=0), 1e-9) / gap
     vertex = x
     for _ in range(steps):
         if not len(violated(pairs, vertex)):
             break
-        cost = c + penalty * np.bincount(pairs.ravel(), np.maximum(x, 0)[pairs[:, ::-1]].ravel(), len(c))
+        partners = weights * np.maximum(x, 0)[pairs.T[::-1]]
+        cost = c + penalty * np.bincount(pairs.T.ravel(), partners.ravel(), len(c))
         lp.set_objective(cost / (np.abs(cost).max() or 1.0))
         context.counts["descent steps"] += 1
         if lp.solve(primal=True) is not LpStatus.OPTIMAL:
             break
         vertex = lp.x
         step = vertex - x
-        slope, curvature = cost @ step, penalty * (step[y] @ step[w])
+        slope, curvature = cost @ step, penalty * ((weights * step[y]) @ step[w])
         x = vertex if 2 * curvature <= max(-slope, 0) else x - slope / (2 * curvature) * step
         penalty *= _GROWTH
     solve_piece(context, lp, smaller(pairs, vertex))

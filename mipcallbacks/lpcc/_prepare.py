@@ -7,14 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..extend import Context, Extension, Ints, LpStatus, Plan
-from ._dense_search import DenseSearch, suits
+from ..extend import Context, Extension, Floats, Ints, LpStatus, Plan
+from ._dense_search import DenseSearch, entries
+from ._folded_search import FoldedSearch
+from ._folding import fold
 from ._heuristics import descend
 from ._monotone import Gap, convexify
 from ._options import Options
 from ._pairs import PairHandler, relaxation, violated
 from ._paper import PaperHandler, add_monotone_cuts, preprocess
 from ._presolve import bypass_copies, settle_pairs, simplify_rows
+from ._tableau_search import suits
 from ._tree_search import BranchAndCut
 
 #: Rounds of bound refinement behind the root's tangents; a vendor's nodes cost enough to repay them.
@@ -23,6 +26,8 @@ _REFINEMENTS = 3
 _PAIRS_PER_DIRECTION = 13
 #: A follower is sparse with at most this many entries for each variable, and small with so few pairs.
 _SPARSE, _FEW_PAIRS = 4, 40
+#: Folding repays its dearer pivots if it leaves this part of the dictionary.
+_FOLDED = 0.5
 
 
 class Complementarity(Extension):
@@ -74,14 +79,19 @@ def _enforce(plan: Plan, handler: PairHandler) -> None:
 
 def _ours(context: Context, plan: Plan, pairs: Ints, settled: Ints, options: Options) -> None:
     model, asked = plan.model, context.options
-    bounded, gap = _examine_root(context, plan, pairs, settled, options)
+    x, gap = _examine_root(context, plan, pairs, settled, options)
     if context.bound >= context.cutoff:
         return
     integer, free_choice = model.integer.any(), asked.tree == "auto"
     dense = options.dense and context.options.method == "auto" and free_choice and not asked.params
-    if dense and context.alone and bounded and not integer and suits(model):
-        plan.search = lambda: DenseSearch(context, pairs if gap is None else gap.pairs, gap).search()
-        return
+    if dense and context.alone and x is not None and not integer:
+        # With more terms to cancel than there are pairs, the gap function cuts off next to nothing.
+        convex = gap is not None and len(gap.terms) <= len(pairs)
+        if not convex and _fold(context, pairs, x, options):
+            return
+        if suits(entries(model), model):
+            plan.search = lambda: DenseSearch(context, pairs if gap is None else gap.pairs, gap).search()
+            return
     if gap is not None:
         add_monotone_cuts(context, gap, _REFINEMENTS)
     # Among integers, the solver's cuts, presolve and heuristics gain more than our branching on pairs does.
@@ -91,12 +101,28 @@ def _ours(context: Context, plan: Plan, pairs: Ints, settled: Ints, options: Opt
     _enforce(plan, BranchAndCut(context, pairs, gap, recover=options.recovery and not plan.handlers))
 
 
+def _fold(context: Context, pairs: Ints, x: Floats, options: Options) -> bool:
+    """Plan to search the folded program, if much of the model only spells out piecewise-linear costs."""
+    model, vendor = context.plan.model, relaxation(context)
+    folded = fold(context, vendor, pairs)
+    size = math.prod(folded.A.shape)
+    if size <= _FOLDED * entries(model) and suits(size, model) and any(cost.bend for cost in folded.costs):
+        context.counts["folded variables"] = model.num_variables - folded.A.shape[1]
+        search = FoldedSearch(context, pairs, vendor, folded)
+        if options.recovery:
+            search.recover(x)
+        context.plan.search = search.search
+        return True
+    vendor.close()
+    return False
+
+
 def _examine_root(
     context: Context, plan: Plan, pairs: Ints, settled: Ints, options: Options
-) -> tuple[bool, Gap | None]:
-    """Seek a first point. Returns whether the relaxation has an optimum, and a convex gap function."""
+) -> tuple[Floats | None, Gap | None]:
+    """Seek a first point. Returns the relaxation's optimum, if it has one, and a convex gap function."""
     model, lp = plan.model, relaxation(context)
-    status, gap = lp.solve(), None
+    status, x, gap = lp.solve(), None, None
     if status is LpStatus.INFEASIBLE:
         context.raise_bound(math.inf)
     if status is LpStatus.OPTIMAL:
@@ -108,4 +134,4 @@ def _examine_root(
             most = 1 + len(violated(pairs, x)) // _PAIRS_PER_DIRECTION
             gap = convexify(context, plan, np.vstack([pairs, settled]), lp, most)
     lp.close()
-    return status is LpStatus.OPTIMAL, gap
+    return x, gap

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from lpcc.oracle import assert_answer
 
 import mipcallbacks as mc
-from mipcallbacks.lpcc import Options, _dense_search, _dictionary
+from mipcallbacks.lpcc import Options, _dictionary, _tableau_search
 from mipcallbacks.lpcc.generators import FAMILIES, random_bilevel_qp, random_inverse_qp, random_lpcc
 
 
@@ -88,13 +88,13 @@ def test_only_auto_leaves_the_solvers_tree():
 
 
 def test_the_dense_search_goes_depth_first_when_memory_is_short(monkeypatch):
-    monkeypatch.setattr(_dense_search, "_MEMORY", 0)
+    monkeypatch.setattr(_tableau_search, "_MEMORY", 0)
     solve("two directions", options=Options(recovery=False))
 
 
 @pytest.mark.parametrize("growth", [1e-3, 30])
 def test_the_dense_search_survives_inaccurate_dictionaries(monkeypatch, growth):
-    monkeypatch.setattr(_dictionary, "_GROWTH", growth)
+    monkeypatch.setattr(_dictionary, "GROWTH", growth)
     assert solve("one direction", options=Options(recovery=False)).statistics.counts["dictionaries"] > 1
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,9 @@ from ._quadratics import Quadratics
 
 #: The cost of a unit of violation in a row, with that row and the objective scaled to coefficients of 1.
 _PENALTY = 1e4
-_STEPS, _FREE_STEPS = 30, 10
+_STEPS = 30
+#: The seconds, by estimate, after which a thorough descent ends.
+_LONGEST = 2.0
 
 
 class LocalSearch:
@@ -20,12 +23,27 @@ class LocalSearch:
 
     Each step solves the LP of the tangents within a trust box. A variable's side of the box shrinks when
     its step changes sign. At a vertex of the active constraints this is Newton's method.
+
+    Points go to `offer`, or to the context. If `thorough`, it takes more steps, within a limit on their
+    work, and tries a higher penalty before it gives up.
     """
 
-    def __init__(self, context: Context, functions: Quadratics, rows: Rows, integer: Bools) -> None:
+    def __init__(
+        self,
+        context: Context,
+        functions: Quadratics,
+        rows: Rows,
+        integer: Bools,
+        offer: Callable[[Floats], object] | None = None,
+        *,
+        thorough: bool = False,
+    ) -> None:
+        self._propose, self._thorough, self._penalty = offer or context.offer, thorough, _PENALTY
         self.context, self.functions, self._rows, self._integer = context, functions, rows, integer
         self._basis: Basis | None = None
         self._moving = functions.nonlinear & ~integer
+        #: Seconds so far, by a repeatable estimate.
+        self.work = 0.0
 
     @cached_property
     def _lp(self) -> LinearProgram:
@@ -50,52 +68,59 @@ class LocalSearch:
             rank = rank - cover * (degree.max() + 1)
         return covers
 
-    def improve(self, x: Floats, lb: Floats, ub: Floats) -> None:
-        """Offer what can be reached from `x` within the bounds."""
-        n = self.functions.size
+    def improve(self, x: Floats, lb: Floats, ub: Floats) -> Floats:
+        """Offer what can be reached from `x` within the bounds, and return where the search ended."""
+        n, self._penalty = self.functions.size, _PENALTY
         lb, ub = lb[:n].copy(), ub[:n].copy()
         x = np.clip(x[:n], lb, ub)
         lb[self._integer] = ub[self._integer] = x[self._integer] = np.round(x[self._integer])
         if self._integer.all():
             self._offer(x)
-            return
+            return x
         self.context.counts["local searches"] += 1
         for cover in self._covers:
             step = self._step(x, np.where(cover, x, lb), np.where(cover, x, ub))
             if step is not None:
                 self._offer(step[0])
-        self._descend(x, lb, ub)
+        return self._descend(x, lb, ub)
 
     def _offer(self, x: Floats) -> tuple[float, float]:
         excess, scales, value = self.functions.measure(x)
         violation = float(np.max(np.abs(excess) / scales, initial=0.0))
         if violation < 2e-7 and value < self.context.incumbent - 1e-9 * abs(value):
-            self.context.offer(x)
+            self._propose(x)
         return violation, value
 
-    def _descend(self, x: Floats, lb: Floats, ub: Floats) -> None:
+    def _descend(self, x: Floats, lb: Floats, ub: Floats) -> Floats:
+        steps, end = (3 * _STEPS, self.work + _LONGEST) if self._thorough else (_STEPS, math.inf)
         radius = np.where(self._moving, 0.3 * np.minimum(ub - lb, 10 * np.abs(x) + 10), np.inf)
         last = np.zeros(len(x))
         violation = value = left = math.inf
-        for count in range(_STEPS):
+        for count in range(steps):
             step = self._step(x, np.maximum(lb, x - radius), np.minimum(ub, x + radius))
+            if step is None and not count and self._moving.any():
+                step = self._step(x, lb, ub)  # the linear rows may lie beyond the box
             if step is None:
-                return
+                break
             move, x = step[0] - x, step[0]
             before, (violation, value) = value, self._offer(x)
             change = abs(value - before) / (abs(value) + 1e-3)
-            if not self._moving.any() or (violation < 2e-7 and change < 1e-6):
+            if not self._moving.any() or (violation < 2e-7 and change < 1e-6) or self.work > end:
                 break
             if count and step[1] > max(1e-7, 0.95 * left):
-                break
-            if count > 1 and not step[1] and value - 5 * abs(value - before) > self.context.prune_from():
+                # The rows cannot be met from here, or their multipliers exceed the penalty.
+                if not self._thorough or self._penalty > _PENALTY:
+                    break
+                self._penalty *= 1e3
+            if count > 1 and not step[1] and value - 5 * abs(value - before) > self.context.cutoff:
                 break
             left = step[1] or math.inf
             turned = (move * last < 0) & self._moving
             radius[turned] = 0.5 * np.minimum(radius, np.maximum(np.abs(move), 0.2 * radius))[turned]
-            if count >= _FREE_STEPS and not step[1]:
+            if 3 * count >= steps and not step[1]:
                 radius *= 0.6
             last = move
+        return x
 
     def _step(self, x: Floats, lb: Floats, ub: Floats) -> tuple[Floats, float] | None:
         """The best point for the tangents at `x`, and how much it violates them."""
@@ -104,7 +129,7 @@ class LocalSearch:
         largest = tangents.largest()
         tangents = tangents.scaled(1 / np.maximum(largest, np.append(1e-3 * self.functions.floor, 1e-100)))
         end = tangents.indptr[m]
-        c = np.full(n + 2 * m, _PENALTY)
+        c = np.full(n + 2 * m, self._penalty)
         c[:n] = np.bincount(tangents.indices[end:], tangents.values[end:], n)
         if m:
             # Each row gets two elastic variables.
@@ -119,7 +144,9 @@ class LocalSearch:
         lp.set_objective(c)
         lp.set_bounds(np.append(lb, np.zeros(2 * m)), np.append(ub, np.full(2 * m, np.inf)))
         self.context.counts["local LPs"] += 1
-        if lp.solve() is not LpStatus.OPTIMAL:
+        before, status = lp.iterations, lp.solve()
+        self.work += 4e-4 + 5e-7 * len(lp.rows.values) + (lp.iterations - before) * (1e-5 + 1e-8 * len(c))
+        if status is not LpStatus.OPTIMAL:
             return None
         solution = lp.x
         self._basis = lp.basis() if m else None

@@ -37,7 +37,9 @@ class Options:
     eigenvector_cuts
         Our method keeps the matrix of products positive semidefinite.
     local_search
-        Our method seeks incumbents by a local solver and by LPs with one side of each product fixed.
+        Our heuristics seek incumbents, also before and inside the solver's own search under ``"auto"``.
+    odd_cycles
+        Our method cuts odd cycles of sparse products of binaries.
     """
 
     intersection_cuts: str = "off"
@@ -49,6 +51,7 @@ class Options:
     rlt: bool = True
     eigenvector_cuts: bool = True
     local_search: bool = True
+    odd_cycles: bool = True
 
     def __post_init__(self) -> None:
         for field in fields(self):

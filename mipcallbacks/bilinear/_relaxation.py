@@ -6,9 +6,32 @@ import math
 
 import numpy as np
 
-from ..extend import BASIC, Box, Context, Floats, Ints, LpStatus, Propagator, Rows
+from ..extend import BASIC, Box, Context, Floats, Ints, LinearProgram, LpStatus, Propagator, Rows
 from ._lifting import Lifting
 from ._separation import Separator
+
+
+class Budget:
+    """The seconds left for LPs, by a repeatable estimate."""
+
+    def __init__(self, left: float = math.inf) -> None:
+        self.left = left
+
+    @property
+    def spent(self) -> bool:
+        """Whether no more LPs should be solved."""
+        return self.left <= 0
+
+    def solve(self, lp: LinearProgram, *, primal: bool = False) -> LpStatus:
+        """Solve an LP, as far as the budget reaches."""
+        if self.left == math.inf:
+            return lp.solve(primal=primal)
+        size, before = len(lp.rows) + len(lp.c) + len(lp.rows.values) / 4, lp.iterations
+        each = 1e-5 + 1.2e-8 * size
+        status = lp.solve(primal=primal, iteration_limit=max(int(self.left / each), 0) + 1)
+        # An LP without an optimum is solved again, and its ray takes another.
+        self.left -= (lp.iterations - before) * each + size * (5e-7 if status is LpStatus.OPTIMAL else 4e-6)
+        return status
 
 
 class Relaxation:
@@ -22,8 +45,11 @@ class Relaxation:
         Directions in which the LP was found to be unbounded.
     """
 
-    def __init__(self, context: Context, lifting: Lifting, separator: Separator) -> None:
+    def __init__(
+        self, context: Context, lifting: Lifting, separator: Separator, budget: Budget | None = None
+    ) -> None:
         self.context, self.lifting, self.separator = context, lifting, separator
+        self._budget = budget or Budget()
         self.lp = context.lp(lifting.c, lifting.rows.conditioned(), lifting.lb, lifting.ub)
         self.cuts = Rows.empty()
         self.rays: list[Floats] = []
@@ -48,7 +74,7 @@ class Relaxation:
     def solve(self) -> LpStatus:
         """Minimise the objective."""
         self.lp.set_objective(self.lifting.c)
-        status = self.lp.solve()
+        status = self._budget.solve(self.lp)
         self._solved = status is LpStatus.OPTIMAL
         self.context.counts["relaxation LPs"] += 1
         return status
@@ -86,7 +112,7 @@ class Relaxation:
                 self.rays += [] if found else [ray]
             else:
                 break
-            if not found:
+            if not found or self._budget.spent:
                 break
             for rows in found:
                 context.cuts[rows.kind] += len(rows)
@@ -123,6 +149,8 @@ class Relaxation:
             for side, sign in enumerate((1.0, -1.0)):
                 if not pending[side, place] or (lp.iterations > stop and ends[side, place] > -math.inf):
                     continue
+                if self._budget.spent:
+                    break
                 c = np.zeros(len(lb))
                 c[j] = sign
                 status = self._minimise(c, lb, ub, cut_rays)
@@ -153,7 +181,7 @@ class Relaxation:
         lp.set_objective(c)
         for _ in range(10):
             self.context.counts["tightening LPs"] += 1
-            status = lp.solve(primal=True)
+            status = self._budget.solve(lp, primal=True)
             if status is not LpStatus.UNBOUNDED or not cut_rays or (ray := lp.ray()) is None:
                 break
             found = self.separator.against_ray(np.clip(0.0, lb, ub), ray)

@@ -16,7 +16,7 @@ from ._lifting import Lifting
 from ._options import Options
 from ._quadratics import Quadratics
 from ._reformulation import Reformulation, expand, mark_extreme
-from ._relaxation import Relaxation
+from ._relaxation import Budget, Relaxation
 from ._separation import Separator
 from ._strengthening import ProductMatrices, RowProducts
 
@@ -25,6 +25,8 @@ _PASSES, _CUT_ROUNDS, _RANDOM_STARTS, _MOST_RAYS = 8, 30, 5, 12
 _TIGHTENING_WORK = 3e7
 #: Presolvers find false contradictions in ranges and bounds smaller than this.
 _FINEST = 1e-5
+#: The seconds of a local search for each term, by estimate.
+_SEARCH_WORK = 1e-4
 
 
 class Empty(Exception):
@@ -47,6 +49,7 @@ class Root:
         self.relaxation: Relaxation | None = None
         self.local: LocalSearch | None = None
         self.cones: Cones | None = None
+        self.budget = Budget()
         self._propagate(rebuild=True)
 
     def _propagate(self, *, rebuild: bool = False) -> None:
@@ -111,9 +114,9 @@ class Root:
         for _ in range(3):
             lifting, factors = self.lifting, self._factors()
             missing = factors[np.isinf(lifting.ub - lifting.lb)[factors]]
-            if not len(missing):
+            if not len(missing) or self.budget.spent:
                 return
-            relaxation = Relaxation(self.context, lifting, self.separator)
+            relaxation = Relaxation(self.context, lifting, self.separator, self.budget)
             relaxation.load(
                 lifting.lb, lifting.ub, more=self.separator.first_gradients(lifting.lb, lifting.ub)
             )
@@ -123,12 +126,14 @@ class Root:
             if np.isinf(lifting.ub - lifting.lb)[missing].all():
                 return
 
-    def prepare(self) -> None:
-        """Our reformulation, strengthened until that stops paying."""
+    def prepare(self, work: float) -> None:
+        """Our reformulation, strengthened until that stops paying, or if it is nonconvex, for some `work`."""
         lifting, options, functions = self.lifting, self.options, self.functions
         if self.alone and options.expansion:
             mark_extreme(lifting, functions)
         self.reformulate(by_shape=options.convexity)
+        if lifting.nonconvex.any():
+            self.budget = Budget(work)
         self.find_missing_bounds()
         rlt = (
             RowProducts(lifting, self._rows, self.context.remaining)
@@ -150,8 +155,9 @@ class Root:
             return
         if options.local_search:
             self.local = LocalSearch(self.context, functions, self._rows, lifting.integer[: functions.size])
-        self.relaxation = Relaxation(self.context, lifting, self.separator)
-        self._strengthen(self.relaxation)
+        if not self.budget.spent:
+            self.relaxation = Relaxation(self.context, lifting, self.separator, self.budget)
+            self._strengthen(self.relaxation)
 
     @property
     def is_milp(self) -> bool:
@@ -168,7 +174,7 @@ class Root:
                 self.separator.centre(x)
             if value < context.cutoff and count < 3:
                 self._seek_incumbent(x, _RANDOM_STARTS if count == 0 else 0)
-            if value >= context.cutoff:
+            if value >= context.cutoff or self.budget.spent:
                 return
             factors = self._factors()
             gap = min(context.cutoff - last, abs(value) + 1e-3)
@@ -180,19 +186,22 @@ class Root:
             work = _TIGHTENING_WORK / (len(relaxation.lp.rows.values) + 1000)
             self._adopt(relaxation.tighten(lifting.lb, lifting.ub, factors, work))
             self._propagate()
-            if not ((lifting.ub - lifting.lb)[factors] < 0.9 * before).any():
+            if self.budget.spent or not ((lifting.ub - lifting.lb)[factors] < 0.9 * before).any():
                 return
 
     def _seek_incumbent(self, x: Floats | None, random_starts: int) -> None:
         """Search from the relaxation's point; while that fails on a continuous model, from random ones."""
         context, lifting, model = self.context, self.lifting, self.context.plan.model
-        if self.local is None:
+        if (
+            self.local is None
+            or self.local.work + _SEARCH_WORK * len(self.functions.values) > self.budget.left
+        ):
             return
         x = np.clip(0.0, lifting.lb, lifting.ub) if x is None else np.clip(x, lifting.lb, lifting.ub)
         self.local.improve(x, model.lb, model.ub)
         reach = 10 * np.abs(x) + 10
         for start in range(random_starts if self.alone and not lifting.integer.any() else 0):
-            if context.best is None:
+            if context.best is None and self.local.work < self.budget.left:
                 random = np.random.default_rng([context.options.seed, start])
                 point = random.uniform(np.maximum(lifting.lb, x - reach), np.minimum(lifting.ub, x + reach))
                 self.local.improve(point, model.lb, model.ub)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..cuts import mccormick
+from ..cuts import mccormick, odd_cycle
 from ..extend import Bools, Floats, Ints, Rows
 from ._cones import Cones
 from ._lifting import ABOVE, BELOW, Lifting
@@ -23,7 +23,10 @@ class Separator:
         cones: Cones | None = None,
         rlt: RowProducts | None = None,
         matrices: ProductMatrices | None = None,
+        cycles: Ints | None = None,
     ) -> None:
+        #: The products on which odd cycles are sought.
+        self._cycles = cycles
         self.lifting, self.cones, self.rlt, self.matrices = lifting, cones, rlt, matrices
         products, n = lifting.products, len(lifting.c)
         _, i, j = products.T
@@ -116,9 +119,12 @@ class Separator:
         return [rows for rows in found if len(rows)]
 
     def strong_cuts(self, x: Floats, lb: Floats, ub: Floats, *, local: bool) -> list[Rows]:
-        """Violated RLT rows and eigenvector cuts."""
+        """Violated RLT rows, eigenvector cuts and odd cycles."""
         found = [self.rlt.cuts(x, lb, ub, local=local)] if self.rlt else []
         found += self.matrices.cuts(x) if self.matrices else []
+        if self._cycles is not None:
+            most = max(len(self._cycles) // 4, 100)
+            found.append(odd_cycle.separate(self._cycles, x, self.lifting.lb, self.lifting.ub, 1e-2, most))
         return [rows for rows in found if len(rows)]
 
     def against_ray(self, x: Floats, ray: Floats, farthest: float = 1e4) -> list[Rows]:

@@ -1,0 +1,1 @@
+"""Good points for large quadratic programs, sought before and during the solver's search."""

@@ -9,11 +9,10 @@ import csv
 import sys
 from pathlib import Path
 
-from bilevel import MISSED, check
-
 import mipcallbacks as mc
 from mipcallbacks.lpcc.generators import random_inverse_qp
 
+MISSED = 3
 LIMIT, SOLVED = 60, 11 / 14
 
 
@@ -31,6 +30,15 @@ def instances(folder: Path | None) -> dict[str, tuple[mc.Model, float | None]]:
         for row in rows
         if row["file"].startswith("sizes")
     }
+
+
+def check(name: str, result: mc.Result, optimum: float) -> None:
+    """Stop if the point or the bound lies on the wrong side of the optimum."""
+    slack = 1e-5 * optimum
+    if result.bound > optimum + slack or (
+        result.objective is not None and result.objective < optimum - slack
+    ):
+        raise SystemExit(f"{name}: {result.objective}, bound {result.bound}, but the optimum is {optimum}")
 
 
 def gap(result: mc.Result) -> str:
@@ -52,7 +60,7 @@ def main() -> int:
             results, theirs = [ours, peer], [peer.backend, gap(peer)]
             matched += peer.status == "optimal"
         for result in results if optimum is not None else []:
-            check(name, result, optimum, model.sense)
+            check(name, result, optimum)
         solved += ours.status == "optimal"
         print(
             "|", " | ".join([name, f"{ours.time:.1f}", str(ours.nodes), gap(ours), *theirs]), "|", flush=True

@@ -8,6 +8,7 @@ import functools
 import math
 import time
 import traceback
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import backends
@@ -23,17 +24,19 @@ from .._rules.running import running
 from ..backends._base import Backend
 from ..callbacks import Handler
 from ..errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
-from ..extend import Outcome, Stop
+from ..extend import Extension, Outcome, Stop
 from ..model import Model
 from ..options import Options
 from ..result import Result, Status
 from . import scaling
 from .conclusion import combined, conclude
+from .handover import Handover
 from .linear import with_duals
 from .log import Log
 from .lowering import lowered
 from .preparation import prepare
-from .search import Splitter, search
+from .search import search
+from .sharing import Team
 
 
 class _Route(NamedTuple):
@@ -45,11 +48,11 @@ class _Route(NamedTuple):
     finer: float = 1.0
 
 
-def solve(job: Job, names: list[str], options: Options, splitter: Splitter | None = None) -> Result:
+def solve(job: Job, names: list[str], options: Options, team: Team | None = None) -> Result:
     """Choose: the first of the backends `names` that is installed, licensed and able."""
     classes = job.classes(job.model, options, bool(job.extensions))
     refusals: dict[str, Error] = {}
-    spent = 0.0
+    spent, handover = 0.0, Handover()
     with (
         interrupts.listening(job.interrupt),
         blas.single_threaded if classes.present else contextlib.nullcontext(),
@@ -60,7 +63,7 @@ def solve(job: Job, names: list[str], options: Options, splitter: Splitter | Non
                 adapter = backends.load(name)  # importing is start-up, not solving
                 job.started = time.perf_counter() - spent
                 with contextlib.closing(adapter(options)) as backend:
-                    return with_duals(_solve_on(job, backend, classes, splitter), job, backend)
+                    return with_duals(_solve_on(job, backend, classes, team, handover), job, backend)
             except (BackendError, UnsupportedError, OptionError) as error:
                 unusable = backend is None or isinstance(error, (LicenceError, UnsupportedError))
                 if len(names) == 1 or not unusable or _from_a_callback(error):
@@ -73,23 +76,25 @@ def solve(job: Job, names: list[str], options: Options, splitter: Splitter | Non
     raise type(last)("no backend can solve this: " + "; ".join(f"{n}: {e}" for n, e in refusals.items()))
 
 
-def _solve_on(job: Job, backend: Backend, classes: Classes, splitter: Splitter | None) -> Result:
+def _solve_on(
+    job: Job, backend: Backend, classes: Classes, team: Team | None, handover: Handover | None = None
+) -> Result:
     """Retry: as asked; failing that with tight tolerances; failing that on the outer tree.
 
     A badly scaled model goes through this in better units first, and then in its own. An optimum too small
     for the solver's tolerances is sought again with the objective magnified.
     """
-    attempt = functools.partial(_attempt, job, backend, classes, splitter)
+    attempt = functools.partial(_attempt, job, backend, classes, team)
     asked = backend.options
     careful = dataclasses.replace(
         asked, tree="outer", method="paper" if asked.method == "paper" else "callbacks"
     )
-    # An extension knows the variables in the user's units, and subtrees in those of their split.
+    # An extension knows the variables in the user's units.
     better = None if job.extensions else scaling.units(job.model)
-    choices = [better] if better is None or splitter or job.subtree else [better, None]
+    choices = [better] if better is None else [better, None]
 
-    result = attempt(_Route(asked, better))
-    if result.status is Status.OPTIMAL and result.x is not None and splitter is None:
+    result = attempt(_Route(asked, better), handover)
+    if result.status is Status.OPTIMAL and result.x is not None:
         finer = scaling.magnification(job.model, better, result.x)
         again = attempt(_Route(asked, better, finer=finer)) if finer > 1 else result
         adopted = again.status is Status.OPTIMAL or again.objective != result.objective or job.interrupted
@@ -107,15 +112,29 @@ def _solve_on(job: Job, backend: Backend, classes: Classes, splitter: Splitter |
 
 
 def _attempt(
-    job: Job, backend: Backend, classes: Classes, splitter: Splitter | None, route: _Route
+    job: Job,
+    backend: Backend,
+    classes: Classes,
+    team: Team | None,
+    route: _Route,
+    handover: Handover | None = None,
 ) -> Result:
-    """Prepare, search, and verify."""
-    referee = _begin(job, backend, route, split=splitter is not None)
-    run, outer = referee.run, running.attempt
+    """Prepare, search, and verify. With `handover`, a plan that a licence refuses is kept."""
+    resumed = handover.resume(backend) if handover else None
+    referee = resumed or _begin(job, backend, route, split=team is not None and team.given)
+    run, outer, portable = referee.run, running.attempt, False
+    run.auxiliary = functools.partial(auxiliary, referee, backend)
     running.attempt = run
     try:
         try:
-            outcome = prepare(referee, backend, classes) or search(referee, backend, splitter)
+            with team.joining(referee, backend) if team else contextlib.nullcontext():
+                outcome = None if resumed else prepare(referee, backend, classes)
+                portable = not run.asked_capabilities
+                outcome = outcome or search(referee, backend, team)
+        except LicenceError:
+            if handover and portable:
+                handover.keep(referee)
+            raise
         except KeyboardInterrupt:
             if job.interrupted:
                 raise
@@ -132,7 +151,7 @@ def _attempt(
         running.attempt = outer
         job.nodes += run.nodes
         run.close()
-    return _attempt(job, backend, classes, splitter, route)
+    return _attempt(job, backend, classes, team, route)
 
 
 def _begin(job: Job, backend: Backend, route: _Route, *, split: bool) -> Referee:
@@ -142,23 +161,31 @@ def _begin(job: Job, backend: Backend, route: _Route, *, split: bool) -> Referee
     plan = lowered(model, weight, exact=job.exact or slack.is_unsafe(job, split=split))
     run = Attempt(job, backend, route.options, plan, model, route.units, weight, route.tight)
     referee = Referee(run)
-    run.auxiliary = functools.partial(_auxiliary, referee, backend)
     if backend.log_file is not None:
         log = Log(backend.log_file)
         run.listeners.append(lambda info: None if run.tree == "vendor" else log.progress(info))
     return referee
 
 
-def _auxiliary(referee: Referee, backend: Backend, model: Model, options: Options, user_lazy: bool) -> Result:
+def auxiliary(
+    referee: Referee,
+    backend: Backend,
+    model: Model,
+    options: Options,
+    user_lazy: bool,
+    extensions: Sequence[Extension],
+) -> Result:
     """Solve a model that an attempt needs, on the backend that it holds."""
     run, handler = referee.run, Handler()
     if user_lazy and run.job.has_callbacks:
         vars(handler)["lazy"] = lambda node: referee.user_lazy(
             Point(run, node.x[: run.original.num_variables])
         )
-    job = Job(model, run.job.classes, [handler], started=time.perf_counter(), points=BestPoints(0))
+    job = Job(
+        model, run.job.classes, [handler], extensions, started=time.perf_counter(), points=BestPoints(0)
+    )
     with interrupts.listening(job.interrupt):
-        return _solve_on(job, backend.auxiliary(options), job.classes(model, options, False), None)
+        return _solve_on(job, backend.auxiliary(options), job.classes(model, options, bool(extensions)), None)
 
 
 def _from_a_callback(error: Error) -> bool:

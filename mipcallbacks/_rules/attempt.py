@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +15,8 @@ from .._data.arrays import Floats
 from .._data.rows import Rows
 from ..callbacks import Progress
 from ..errors import CallbackError
-from ..extend import TOLERANCE, Capabilities, Context, LinearProgram, Plan, Stop
+from ..extend import TOLERANCE, Capabilities, Context, Extension, LinearProgram, Plan, Stop
+from ..extend._context import Exchange
 from ..extend._lp import LP_TOLERANCE, LpSettings
 from ..model import Model
 from ..options import Options
@@ -61,6 +63,8 @@ class Attempt(Context):
         The user has no interest in points from this value on.
     tree
         The one that runs or ran last: "none", "vendor" or "outer".
+    asked_capabilities
+        `capabilities` has been read, so the plan may not suit another backend.
     refusal
         Why the last point that failed verification did.
     spares
@@ -68,10 +72,13 @@ class Attempt(Context):
     admits, listeners, auxiliary
         Set by the layers above: whether the user's handlers accept a point found outside the tree; who
         hears of progress, and may ask for a stop; and what solves an auxiliary model.
+    connect, onward
+        Set by them too: what connects a queue to the solve's workers; and what turns the bound that a
+        vendor's search reports into that of the whole search, if it has only a part.
     """
 
     admits: Callable[[Floats], bool]
-    auxiliary: Callable[[Model, Options, bool], Result]
+    auxiliary: Callable[[Model, Options, bool, Sequence[Extension]], Result]
 
     def __init__(
         self,
@@ -86,19 +93,19 @@ class Attempt(Context):
     ) -> None:
         self.job, self.options, self.plan, self.original = job, options, plan, original
         self.units, self.weight, self.tight, self.logarithmic = units, weight, tight, bool(original.factors)
-        self.capabilities, self.stops, self._solver = solver.capabilities, solver.stops, solver
-        self.backend_name = solver.name
+        self.stops = solver.stops
+        self._use(solver)
         costly = original.follower or original.psd_blocks or original.convex_rows or original.factors
         self.spares = BestPoints(0 if costly else job.points.size)
         self.alone, self.tree = False, "none"
         self.lp_tolerance = 1e-9 if tight else LP_TOLERANCE
-        limit = math.inf if options.time_limit is None else options.time_limit
-        self.deadline = min(job.started + limit, job.deadline)
         self.incumbent = self.violation = self.pruned_from = self.ceiling = math.inf
         self.best, self.bound, self.nodes = None, -math.inf, 0
         self.cuts, self.counts = Counter(), Counter()
         self.refusal = self.stopped_by = ""
         self.listeners: list[Callable[[Progress], bool | None]] = []
+        self.connect: Callable[[Any], Exchange | None] = lambda queue: None
+        self.onward: Callable[[float], float] | None = None
         self._stopped: Status | None = None
         self._verifiers = Verifier(job.model), None if units is None else Verifier(original)
         self._last_verified: tuple[bytes, float] = (b"?", math.inf)
@@ -110,6 +117,12 @@ class Attempt(Context):
             # A point that equals the user's cutoff is still wanted.
             self.pruned_from = limit = max(self.from_user(self.stops.cutoff[original.sense]), -1e20)
             self.ceiling = limit + TOLERANCE * max(1.0, abs(limit))
+
+    def _use(self, solver: Solver) -> None:
+        self._solver, self.backend_name = solver, solver.name
+        self._capabilities, self.asked_capabilities = solver.capabilities, False
+        limit = math.inf if self.options.time_limit is None else self.options.time_limit
+        self.deadline = min(self.job.started + limit, self.job.deadline)
 
     # The clock and the limits.
 
@@ -151,10 +164,15 @@ class Attempt(Context):
         """From here on `observe` counts the nodes of a new search."""
         self.tree, self._nodes_before = tree, self.nodes
 
-    def observe(self, nodes: int, bound: float = -math.inf, unverified: float = math.inf) -> None:
-        """Take note of the node count, the bound and the own incumbent of a search that runs elsewhere."""
+    def observe(self, nodes: int, bound: float | None = None, unverified: float = math.inf) -> None:
+        """Take note of the node count, the bound and the own incumbent of a search that runs elsewhere.
+
+        Without a bound, the search has ended.
+        """
         self.nodes = max(self.nodes, self._nodes_before + nodes)
-        self.bound, self._unverified = max(self.bound, bound), min(self._unverified, unverified)
+        self._unverified = min(self._unverified, unverified)
+        if bound is not None:
+            self.bound = max(self.bound, bound if self.onward is None else self.onward(bound))
         self._report()
 
     # The bound and the gap.
@@ -294,21 +312,54 @@ class Attempt(Context):
 
     # The backend's services.
 
+    @property
+    def capabilities(self) -> Capabilities:
+        self.asked_capabilities = True
+        return self._capabilities
+
+    @capabilities.setter
+    def capabilities(self, value: Capabilities) -> None:
+        self._capabilities = value
+
     def lp(self, c: Floats, rows: Rows, lb: Floats, ub: Floats) -> LinearProgram:
         settings = LpSettings(self.options.seed, self.lp_tolerance, self.remaining, self.lp)
         lp = self._solver.lp(c, lb, ub, settings)
-        self._lps = [*(other for other in self._lps if not other.closed), lp]
+        self._lps = [*self.open_lps(), lp]
         lp.add_rows(rows)
         return lp
 
+    def open_lps(self) -> list[LinearProgram]:
+        """The LPs that nobody has closed."""
+        return [lp for lp in self._lps if not lp.closed]
+
+    def move_to(self, solver: Solver, lps: list[LinearProgram]) -> None:
+        """Go on with another backend after `close`. Handlers hold on to `lps`, so they change in place."""
+        self._use(solver)
+        self.nodes = 0  # the job has counted them
+        for lp in lps:
+            new = self.lp(lp.c, Rows.empty(), lp.lb, lp.ub)
+            rows, new.iterations = lp.rows, lp.iterations
+            lp.__class__, lp.__dict__, self._lps[-1] = type(new), vars(new), lp
+            with contextlib.suppress(Stop):  # the search will meet the limit again
+                lp.add_rows(rows)
+
     def solve_auxiliary(
-        self, model: Model, *, time_limit: float | None = None, user_lazy: bool = False, **given: Any
+        self,
+        model: Model,
+        *,
+        time_limit: float | None = None,
+        user_lazy: bool = False,
+        extensions: Sequence[Extension] = (),
+        **given: Any,
     ) -> Result:
         seconds = min(self.remaining(), time_limit or math.inf)
         options = Options(time_limit=seconds, threads=self.options.threads, seed=self.options.seed, **given)
-        result = self.auxiliary(model, options, user_lazy)
+        result = self.auxiliary(model, options, user_lazy, extensions)
         self.remaining()
         return result
+
+    def _share(self, queue: Any) -> Exchange | None:
+        return self.connect(queue)
 
     def close(self) -> None:
         """Release the LPs."""
@@ -330,10 +381,10 @@ class Attempt(Context):
             self.tell(Progress(elapsed, nodes, value, self.to_user(bound), self.gap(incumbent, bound)))
 
     def _obey_stops(self, incumbent: float) -> None:
-        stops, sense, whole = self.stops, self.original.sense, self.job.subtree is None
+        stops, sense = self.stops, self.original.sense
         if sense in stops.objective and incumbent <= self.from_user(stops.objective[sense]):
             self.stopped_by = "the objective"
-        elif sense in stops.bound and whole and self.bound >= self.from_user(stops.bound[sense]):
+        elif sense in stops.bound and self.bound >= self.from_user(stops.bound[sense]):
             self.stopped_by = "the bound"
         elif self._solutions >= stops.solutions and self.tree != "vendor":
             self.stopped_by = "the number of solutions"

@@ -23,10 +23,10 @@ from ...model import Model
 from ...options import Options
 from ...result import Status
 from .._base import Backend, Task, sides
-from ._callback import Callback, finite
+from ._callback import Callback, finite, sees_branching
 from ._lp import CplexLp, add_columns, add_rows, silent
 
-_LICENCE_ERRORS, _NOT_CONVEX = (1016, 32201), 5002
+_LICENCE_ERRORS, _NOT_CONVEX, _HUGE_INTEGER = (1016, 32201), 5002, 3018
 _STATUSES = {
     **dict.fromkeys((101, 102), Status.OPTIMAL),
     103: Status.INFEASIBLE,
@@ -43,7 +43,7 @@ _CUT_FAMILIES = (
 
 class Cplex(Backend):
     name = "cplex"
-    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False)
+    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False, cones=True)
     quadratic_range = 1e9
     meanings = {
         "timelimit": "time_limit",
@@ -91,20 +91,30 @@ class Cplex(Backend):
         except CplexError as error:
             raise self.failure(error) from None
 
+    def shares(self, referee: Referee) -> bool:
+        return sees_branching(referee)
+
     def search(self, task: Task, referee: Referee) -> Outcome:
         with self._model() as solver:
             _build(solver, task)
             callback = Callback(task, referee, solver.variables.get_num())
             self._configure(solver, task, referee)
             solver.set_callback(callback, callback.contexts)
-            solver.solve()
+            try:
+                solver.solve()
+            except CplexSolverError as error:
+                if error.args[2] != _HUGE_INTEGER:
+                    raise
+                # Its propagation of bounds has run away on a free integer.
+                return Outcome(Status.NUMERICAL_ERROR, -math.inf, message=f"CPLEX failed: {error}")
             _spare_points(solver, task.spare_points, referee)
             return _outcome(solver, referee)
 
     def _configure(self, solver: cplex.Cplex, task: Task, referee: Referee) -> None:
         options, tuning = self.options, task.tuning
         # Python handlers run one at a time, so more threads would only queue for them.
-        threads = options.threads or (1 if referee.builtin else None)
+        threads = 1 if task.share else options.threads or (1 if referee.builtin else None)
+        branching = referee.needs_branching or bool(task.share and task.share.seeds)
         settings = {
             "mip.tolerances.mipgap": min(task.relative_gap, 1.0),
             "mip.tolerances.absmipgap": task.absolute_gap,
@@ -118,7 +128,7 @@ class Cplex(Backend):
             "mip.tolerances.integrality": task.feasibility,
             "barrier.qcpconvergetol": task.feasibility and task.feasibility / 10,
             # The node bounds of a variable that presolve has substituted would not follow our branching.
-            "preprocessing.presolve": None if tuning.presolve and not referee.needs_branching else 0,
+            "preprocessing.presolve": None if tuning.presolve and not branching else 0,
             "mip.strategy.heuristicfreq": None if tuning.heuristics else -1,
             "mip.strategy.variableselect": 3 if tuning.strong_branching else None,
             "mip.strategy.backtrack": 0.0 if tuning.best_bound else None,
@@ -133,6 +143,8 @@ class Cplex(Backend):
             settings["mip.limits.auxrootthreads"] = -1
         if referee.wants("lazy", "feasible", "branch", "user_cuts"):
             settings["preprocessing.reformulations"] = 0
+        if any((row.quadratic.first != row.quadratic.second).any() for row in task.model.quadratic_rows):
+            settings["preprocessing.reduce"] = 0  # they can lose the optimum of rows that are not diagonal
         for name, value in settings.items():
             if value is not None:
                 _parameter(solver, name).set(value)

@@ -25,6 +25,7 @@ from .._base import Backend, Task
 from . import _interrupt, _output
 from ._callback import attach, finite, side
 from ._lp import ScipLp
+from ._sharing import share_nodes
 
 _STATUSES = {
     "optimal": Status.OPTIMAL,
@@ -35,6 +36,18 @@ _STATUSES = {
     "timelimit": Status.TIME_LIMIT,
     "nodelimit": Status.NODE_LIMIT,
     "totalnodelimit": Status.NODE_LIMIT,
+}
+_HASTY = {
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/inititer": 10,
+    "separating/maxroundsroot": 5,
+    "separating/maxrounds": 1,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "misc/usesymmetry": 0,
+    "propagating/obbt/freq": -1,
+    "heuristics/multistart/freq": -1,
+    "heuristics/mpec/freq": -1,
 }
 
 
@@ -69,6 +82,9 @@ class Scip(Backend):
     def lp(self, c: Floats, lb: Floats, ub: Floats, settings: LpSettings) -> LinearProgram:
         return ScipLp(c, lb, ub, settings)
 
+    def shares(self, referee: Referee) -> bool:
+        return True
+
     def search(self, task: Task, referee: Referee) -> Outcome:
         solver = pyscipopt.Model()
         try:
@@ -86,6 +102,8 @@ class Scip(Backend):
         x = _build(solver, task, known.conditioned(), referee.run.remaining)
         self._configure(solver, task, referee)
         attach(solver, x, task, referee)
+        if task.share is not None:
+            share_nodes(solver, x, task.share, referee)
         quiet = _output.quiet(warnings=_is_nonlinear(task), errors=not self.options.verbose)
         try:
             with quiet, _interrupt.on_ctrl_c(solver):
@@ -98,6 +116,11 @@ class Scip(Backend):
 
     def _configure(self, solver: pyscipopt.Model, task: Task, referee: Referee) -> None:
         options, tuning = self.options, task.tuning
+        if tuning.hasty:
+            solver.setPresolve(SETTING.FAST)
+            solver.setSeparating(SETTING.FAST)
+            solver.setHeuristics(SETTING.FAST)
+            solver.setParams(_HASTY)
         if not tuning.presolve:
             solver.setPresolve(SETTING.OFF)
         if not tuning.heuristics:
@@ -122,9 +145,10 @@ class Scip(Backend):
         if _is_nonlinear(task):
             # Once a nonlinear row has become linear, shifting its integer to 0-1 can lose the optimum.
             settings["presolving/inttobinary/maxrounds"] = 0
-        if referee.wants("lazy", "feasible", "branch"):
+        seeded = bool(task.share and task.share.seeds)
+        if seeded or referee.wants("lazy", "feasible", "branch"):
             settings |= {"misc/usesymmetry": 0, "misc/allowstrongdualreds": False}
-        if referee.needs_branching or referee.wants("feasible"):
+        if seeded or referee.needs_branching or referee.wants("feasible"):
             # Children are made on the variables themselves, and a restart would forget their data.
             settings |= {"presolving/donotaggr": True, "presolving/donotmultaggr": True}
             settings |= {"presolving/maxrestarts": 0, "estimation/restarts/restartpolicy": "n"}
@@ -145,6 +169,7 @@ def _is_nonlinear(task: Task) -> bool:
 
 
 def _build(solver: pyscipopt.Model, task: Task, cuts: Rows, check: Callable[[], object]) -> list[Any]:
+    """The task's variables, and last that which stands for a quadratic objective."""
     model = task.model
     types = np.where(model.integer, np.where((model.lb >= 0) & (model.ub <= 1), "B", "I"), "C").tolist()
     columns = zip(types, model.lb.tolist(), model.ub.tolist(), model.c.tolist())
@@ -169,8 +194,8 @@ def _build(solver: pyscipopt.Model, task: Task, cuts: Rows, check: Callable[[], 
     for row in model.quadratic_rows:
         require(expression(row.linear, row.quadratic), row.lb, row.ub)
     if model.quadratic_objective is not None:
-        level = solver.addVar("", "C", None, None, 1.0)
-        require(expression(Linear.of([], []), model.quadratic_objective) - level, -math.inf, 0)
+        x.append(solver.addVar("", "C", None, None, 1.0))
+        require(expression(Linear.of([], []), model.quadratic_objective) - x[-1], -math.inf, 0)
     for members in model.sos:
         add = solver.addConsSOS1 if members.kind == 1 else solver.addConsSOS2
         add([x[j] for j in members.indices.tolist()])
@@ -187,10 +212,13 @@ def _build(solver: pyscipopt.Model, task: Task, cuts: Rows, check: Callable[[], 
             solver.chgVarBranchPriority(variable, rank)
     if task.start is not None:
         # SCIP completes a partial solution, which any is where it has added variables of its own.
-        whole = solver.getNVars() == len(x) and not np.isnan(task.start).any()
+        known = task.start
+        if model.quadratic_objective is not None:
+            known = np.append(known, model.quadratic_objective(known))
+        whole = solver.getNVars() == len(x) and not np.isnan(known).any()
         start = solver.createSol() if whole else solver.createPartialSol()
-        for j in np.flatnonzero(~np.isnan(task.start)).tolist():
-            start[x[j]] = task.start[j]
+        for j in np.flatnonzero(~np.isnan(known)).tolist():
+            start[x[j]] = known[j]
         solver.addSol(start)
         solver.setParam("heuristics/completesol/maxunknownrate", 1.0)
     return x

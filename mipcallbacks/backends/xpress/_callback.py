@@ -6,8 +6,8 @@ children that either has planned.
 
 Cuts hold for a subtree only, so global lazy cuts are pooled here and added wherever they are violated.
 
-All this happens in the presolved problem. `presolveRow` should translate rows for it, but can crash the process,
-so a search whose nodes the handlers see is not presolved.
+All this happens in the presolved problem. `presolveRow` should translate rows for it, but can crash the
+process, so a search whose nodes the handlers see is not presolved.
 """
 
 from __future__ import annotations
@@ -101,7 +101,7 @@ class Callback:
         self.payloads: dict[int, Any] = {}
         self.visits: dict[int, _Visit] = {}
         self.pool = Pool()
-        self.first = True
+        self.first, self.pauses = True, referee.pause_at < math.inf
         solver.addCheckTimeCallback(self._check_time)
         solver.addOptnodeCallback(self._optnode)
         if referee.wants("lazy", "feasible"):
@@ -146,9 +146,15 @@ class Callback:
     def _optnode(self, node: xp.problem, _: Any) -> bool:
         """Returns whether to drop the node."""
         referee = self.referee
+        if self.pauses and node.attributes.work >= referee.pause_at:
+            self._guarded(self._pause, node)
         if self.at_nodes or self.branches or self.pool.batches or referee.has_new_incumbent or referee.due():
             return bool(self._guarded(self._relaxation, node))
         return False
+
+    def _pause(self, node: xp.problem) -> None:
+        best = np.array(node.getSolution()) if node.attributes.mipsols else None
+        self.referee.pause(node.attributes.work, np.array(node.getCallbackSolution()), best)
 
     def _relaxation(self, node: xp.problem) -> bool:
         referee, dropped = self.referee, False

@@ -42,7 +42,7 @@ _PRESOLVING = ("presolve", "rootpresolve", "miprestart")
 
 class Xpress(Backend):
     name = "xpress"
-    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False)
+    capabilities = Capabilities(branching=True, nonconvex=False, logarithms=False, cones=True)
     meanings = {
         "timelimit": "time_limit",
         "threads": "threads",

@@ -1,7 +1,5 @@
 """One model of each class, on every installed solver."""
 
-import importlib.util
-
 from rich.console import Console
 from rich.table import Table
 from tsp import Tsp, random_cities
@@ -11,8 +9,6 @@ from mipcallbacks.bilinear.generators import pooling
 from mipcallbacks.lpcc.generators import random_lpcc
 from mipcallbacks.misdp.generators import lattice_truss
 from mipcallbacks.multiplicative.generators import pml
-
-PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "scip": "pyscipopt", "xpress": "xpress"}
 
 
 def main() -> None:
@@ -26,7 +22,7 @@ def main() -> None:
     }
     table = Table("problem", "backend", "status", "objective", "violation", "seconds", box=None)
     for title, (model, lazy) in problems.items():
-        for backend in (name for name, package in PACKAGES.items() if importlib.util.find_spec(package)):
+        for backend in mc.backends.available():
             result = mc.solve(model, backend, "callbacks", threads=1, lazy=lazy)
             numbers = f"{result.objective:.6g}", f"{result.violation:.0e}", f"{result.time:.2f}"
             table.add_row(title, backend, result.status, *numbers)

@@ -86,6 +86,7 @@ _HOMES = {
     **{name: "_api.problems" for name in __all__ if name.startswith("solve_") and name != "solve_many"},
 }
 _PACKAGES = (
+    "backends",
     "bench",
     "bilevel",
     "bilinear",

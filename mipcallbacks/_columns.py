@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._data import arrays, lookup
+from ._data import arrays, languages, lookup
 from ._data.arrays import Bools, Floats, Ints
 from .errors import ModelError
 from .parts import Linear, Quadratic
@@ -96,6 +96,11 @@ class Columns:
     def _quadratic(self, Q: Any, what: str) -> Quadratic:
         if isinstance(Q, Quadratic):
             return Q
+        if languages.kind(Q) == "expression":
+            terms = lookup.expression(Q, self.num_variables, self.names, what)
+            if terms.constant or any(terms.values):
+                raise ModelError(f"{what} must have quadratic terms only")
+            return Quadratic.of(terms.first, terms.second, arrays.vector(terms.products, None, what))
         if isinstance(Q, Mapping):
             if not all(isinstance(pair, tuple) and len(pair) == 2 for pair in Q):
                 raise ModelError(f"{what}: the keys must be pairs of variables")
@@ -103,6 +108,20 @@ class Columns:
             return Quadratic.of(first, second, arrays.vector(list(Q.values()), None, what))
         entries = arrays.matrix(Q, self.num_variables, self.num_variables, what).tocoo()
         return Quadratic.of(entries.row, entries.col, entries.data)
+
+    def _costs(self, c: Any, variables: Ints, what: str) -> tuple[Floats, Quadratic | None]:
+        """The costs of `variables`, and any quadratic terms. An expression's other terms are left out."""
+        n, quadratic = self.num_variables, None
+        if languages.kind(c) in ("variable", "expression", "expressions"):
+            terms = lookup.expression(c, n, self.names, what)
+            indices, values = np.array(terms.indices, dtype=np.int64), terms.values
+            if terms.products:
+                quadratic = Quadratic.of(terms.first, terms.second, arrays.vector(terms.products, None, what))
+        elif isinstance(c, Mapping):
+            indices, values = self._positions(list(c), what), list(c.values())
+        else:
+            return arrays.vector(c, len(variables), what), None
+        return np.bincount(indices, arrays.vector(values, len(indices), what), n)[variables] + 0.0, quadratic
 
     def _affine(self, A: Any, b: Any, what: str) -> tuple[sp.csr_array, Floats]:
         """The matrix and constant of ``A x + b``, where `A` is a matrix or lists the entries one by one."""

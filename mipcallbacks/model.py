@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -372,13 +372,19 @@ class Model(Columns):
 
         Given the other variables, the follower picks `variables` to optimise ``c @ x[variables] + x'Qx``
         subject to their bounds and the linear `rows`. The other rows and the objective are the leader's.
+        `c` may also be a mapping ``{variable: cost}``, or your own linear or quadratic expression.
         """
-        owned = self._positions(variables, "the follower's variables").ravel()
-        picked = keyed.row_positions(rows, self.num_rows, self.row_names, "the follower's rows").ravel()
+        owned = _flat(variables, lambda key: self._positions(key, "the follower's variables"))
+        picked = _flat(
+            rows, lambda key: keyed.row_positions(key, self.num_rows, self.row_names, "the follower's rows")
+        )
         if len(set(owned.tolist())) < len(owned) or len(set(picked.tolist())) < len(picked):
             raise ModelError("the follower lists a variable or a row twice")
-        cost = arrays.vector(c, len(owned), "the follower's c")
-        quadratic = None if Q is None else self._quadratic(Q, "the follower's Q")
+        cost, quadratic = self._costs(c, owned, "the follower's c")
+        if Q is not None:
+            if quadratic is not None:
+                raise ModelError("the follower's c has quadratic terms already, so give no Q")
+            quadratic = self._quadratic(Q, "the follower's Q")
         self.follower = Follower(owned, picked, cost, checked.sense_of(sense), quadratic)
 
     def objective_value(self, x: Floats) -> float:
@@ -435,3 +441,13 @@ class Model(Columns):
         added = self.add_variables(len(b), lb=-inf)
         self.add_rows(sp.hstack([-A, sp.identity(len(b))]), b, b)
         return added
+
+
+def _flat(key: Any, find: Callable[[Any], Ints]) -> Ints:
+    """The positions in `key`, which may list groups of different sizes."""
+    try:
+        return find(key).ravel()
+    except ModelError:
+        if not isinstance(key, (list, tuple)):
+            raise
+    return np.concatenate([_flat(part, find) for part in key])

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._data import lookup
 from .._data.arrays import Floats
+from .._data.keyed import keyed
 from .._data.rows import Rows
 from ..callbacks import Node
 from ..errors import CallbackError
@@ -205,7 +206,8 @@ class UserNode(ExtensionNode):
     @cached_property
     def _box(self) -> tuple[Floats, Floats]:
         lb, ub = map(self._own, self._given_box())
-        return frozen(np.minimum(lb, self.x)), frozen(np.maximum(ub, self.x))
+        lb, ub, names = np.minimum(lb, self.x), np.maximum(ub, self.x), self._inner.run.original.names
+        return keyed(frozen(lb), False, names), keyed(frozen(ub), False, names)
 
     @property
     def lb(self) -> Floats:

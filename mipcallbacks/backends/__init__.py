@@ -11,7 +11,7 @@ from ..errors import BackendError, OptionError
 from . import cplex, gurobi, scip, xpress
 from ._base import Backend
 
-__all__: list[str] = []
+__all__ = ["available"]
 
 #: Each folder names its vendor's `PACKAGE`, and loads its `adapter` on demand.
 _FOLDERS = {"gurobi": gurobi, "cplex": cplex, "scip": scip, "xpress": xpress}

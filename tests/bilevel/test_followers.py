@@ -205,3 +205,20 @@ def test_an_interdiction_file_is_read_written_and_read_back(tmp_path):
 def test_bad_interdiction_files(tmp_path, keys, ub, reason):
     with pytest.raises(mc.FormatError, match=reason):
         mc.read(knapsack_file(tmp_path, keys, ub))
+
+
+def test_a_follower_in_the_users_own_terms():
+    """Ten drivers take a road that costs 2 plus a toll and holds six, or one that costs 7."""
+    pyo = pytest.importorskip("pyomo.environ")
+    m = pyo.ConcreteModel()
+    m.toll, m.road = pyo.Var(bounds=(0, 20)), pyo.Var([0, 1], within=pyo.NonNegativeReals)
+    m.demand = pyo.Constraint(expr=m.road[0] + m.road[1] == 10)
+    m.room = pyo.Constraint([0, 1], rule=lambda m, k: m.road[k] <= [6, 10][k])
+    m.revenue = pyo.Objective(expr=m.toll * m.road[0], sense=pyo.maximize)
+    paid, time = m.toll * m.road[0], 2 * m.road[0] + 7 * m.road[1]
+    for c, Q in ((time + paid + m.toll, None), (time, paid), ({"road[1]": 7, "road[0]": 2}, paid)):
+        result = mc.solve_bilevel(m, [m.road], [m.demand, m.room], c, Q=Q)
+        assert (result.objective, result.follower_objective) == pytest.approx((30, 70))
+    for c, Q, cause in ((time + paid, paid, "give no Q"), (time, time, "quadratic terms only")):
+        with pytest.raises(mc.ModelError, match=cause):
+            mc.solve_bilevel(m, m.road, [m.demand, m.room], c, Q=Q)

@@ -43,7 +43,7 @@ def test_links(page):
 def test_the_reference_lists_every_public_name():
     text = (ROOT / "docs/api.md").read_text()
     packages = [mc, mc.bench, mc.bilinear, mc.formats, mc.frontends, mc.lpcc, mc.misdp, mc.multiplicative]
-    packages += [mc.bilevel, mc.extend, mc.options, mc.parts]
+    packages += [mc.backends, mc.bilevel, mc.extend, mc.options, mc.parts]
     public = [name for package in packages for name in package.__all__]
     public += [name for name in vars(mc.Model) if not name.startswith("_")]
     assert [name for name in public if not re.search(rf"[`.]{name}\b", text)] == []

@@ -243,3 +243,13 @@ def test_variables_by_name(solve):
 def test_a_bad_answer_is_named(backend, event, answer, words):
     with pytest.raises(mc.CallbackError, match=f"the {event} callback.*{words}"):
         mc.solve(knapsack(30, 5), backend, threads=1, **{event: lambda node: answer})
+
+
+def test_a_nodes_bounds_answer_to_names(solve):
+    def lazy(node):
+        assert (node.lb["y"], node.ub["y"]) == (node.lb[1], node.ub[1]) and not node.lb.flags.writeable
+        seen.append(node.lb["y"])
+
+    seen = []
+    solve(mc.Model([1, 1], lb=[0, 2], ub=5, integer=True, names=["x", "y"]), lazy=lazy)
+    assert set(seen) == {2}

@@ -113,6 +113,8 @@ def test_files_that_docplex_writes(tmp_path):
 @pytest.fixture(params=[".lp", ".mps"])
 def through(backend, request, tmp_path):
     """Write a model, have the vendor read and rewrite the file, and read that."""
+    if backend == "xpress":
+        pytest.skip("Xpress's dialects of LP and MPS are not served")
     env = request.getfixturevalue("env") if backend == "gurobi" else None
     rewrite = {"gurobi": by_gurobi, "cplex": by_cplex, "scip": by_scip}[backend]
 

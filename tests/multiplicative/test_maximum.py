@@ -46,8 +46,8 @@ def test_bargainers_share_the_surplus_by_their_powers(backend, powers, scale):
 
 @pytest.mark.parametrize("route", [{}, {"tree": "outer"}, {"method": "native"}, {"gap": 0}])
 def test_indivisible_goods(backend, route):
-    if backend == "cplex" and "method" in route:
-        pytest.skip("CPLEX has no logarithms")
+    if backend in ("cplex", "xpress") and "method" in route:
+        pytest.skip(f"{backend} has no logarithms")
     for seed in range(3):
         random = np.random.default_rng(seed)
         values = random.integers(0, 20, (3, 6)) * (random.random((3, 6)) < 0.7)

@@ -253,3 +253,16 @@ def test_a_nodes_bounds_answer_to_names(solve):
     seen = []
     solve(mc.Model([1, 1], lb=[0, 2], ub=5, integer=True, names=["x", "y"]), lazy=lazy)
     assert set(seen) == {2}
+
+
+def test_a_childs_bounds_hold_for_variables_of_unlike_sizes(solve):
+    class Small(mc.Handler):
+        def feasible(self, node):
+            return bool((node.x <= [100.001, 2.001]).all())
+
+        def branch(self, node):
+            assert node.depth == 0
+            return [mc.Child(ub={0: 100, 1: 2})]
+
+    model = mc.Model([1, 1000], [[1, 1000], [0.001, 1.01]], row_ub=[9000, 9], ub=[5000, 5], sense="max")
+    assert solve(model, handlers=Small()).objective == pytest.approx(2100)

@@ -121,14 +121,16 @@ class XpressLp(LinearProgram):
         if limits != self._limits:
             self._limits = limits
             call.set(mipabscutoff=limits[0], lpiterlimit=limits[1], timelimit=limits[2])
-        if self._fresh:
+        fresh, self._fresh = self._fresh, False
+        if fresh:
             call.set(keepbasis=0)
         call("lpoptimize", b"p" if primal else b"d")
-        if self._fresh:
-            self._fresh = False
+        if fresh:
             call.set(keepbasis=1)
         self.iterations += call.get("simplexiter")
         status = _STATUSES.get(call.get("lpstatus"))
         if status is None:
             return LpStatus.LIMIT if call.get("stopstatus") == xp.StopType.ITERLIMIT else LpStatus.FAILED
+        if status is LpStatus.INFEASIBLE and not fresh and self._proof(self._farkas()) is None:
+            return LpStatus.FAILED  # a warm start among huge bounds can end so, and a fresh one settles it
         return status

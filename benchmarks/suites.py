@@ -117,4 +117,22 @@ SUITES = {
         ("pml:n=100,m=80,p=8,seed=0..2",),
         shift=0,
     ),
+    "pml-many": Suite(
+        "Ten to fourteen factors at (30, 20)",
+        ((AUTO, ("gurobi/native",)),),
+        ("pml:n=30,m=20,p=10/12/14,seed=0..2",),
+        shift=0,
+    ),
+    "pml-twenty": Suite(
+        "Twenty factors at (30, 20)",
+        ((AUTO, ("gurobi/native",)),),
+        ("pml:n=30,m=20,p=20,seed=0..2",),
+        shift=0,
+    ),
+    "product-cover": Suite(
+        "Many factors over binaries",
+        ((AUTO, ("gurobi/native",)),),
+        ("product_cover:n=25,m=5,p=10/14,seed=0..2",),
+        shift=0,
+    ),
 }

@@ -208,11 +208,7 @@ class Gains:
 
     def _solve(self, model: Model, *, gap: float = 1e-4, node_limit: int | None) -> Result:
         self._context.counts["auxiliary solves"] += 1
-        # Everything rests on these bounds, and a solver's own presolve of quadratic rows has spoilt some.
-        method = "callbacks" if model.quadratic_rows else "auto"
-        found = self._context.solve_auxiliary(
-            model, method=method, gap=gap, node_limit=node_limit, user_lazy=True
-        )
+        found = self._context.solve_auxiliary(model, gap=gap, node_limit=node_limit, user_lazy=True)
         if found.status is Status.INFEASIBLE:
             raise Empty
         return found

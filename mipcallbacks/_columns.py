@@ -121,7 +121,8 @@ class Columns:
             indices, values = self._positions(list(c), what), list(c.values())
         else:
             return arrays.vector(c, len(variables), what), None
-        return np.bincount(indices, arrays.vector(values, len(indices), what), n)[variables] + 0.0, quadratic
+        costs = np.bincount(indices, arrays.vector(values, len(indices), what), n)
+        return costs[variables].astype(float), quadratic
 
     def _affine(self, A: Any, b: Any, what: str) -> tuple[sp.csr_array, Floats]:
         """The matrix and constant of ``A x + b``, where `A` is a matrix or lists the entries one by one."""

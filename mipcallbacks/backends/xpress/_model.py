@@ -114,6 +114,7 @@ class Xpress(Backend):
             "callbackchecktimedelay": 20,
             "mipabscutoff": task.cutoff if task.cutoff < math.inf else None,
             "feastol": task.feasibility,
+            "optimalitytol": task.feasibility,
             "miptol": task.feasibility,
             "presolve": None if tuning.presolve else 0,
             "heuremphasis": None if tuning.heuristics else 0,
@@ -125,8 +126,6 @@ class Xpress(Backend):
             settings |= dict.fromkeys(("mipdualreductions", "symmetry", "precomponents", "mipcomponents"), 0)
         if sees_nodes(referee):
             settings |= dict.fromkeys(_PRESOLVING, 0)
-        if referee.wants("branch", "feasible"):
-            settings["scaling"] = 0  # it would take the bounds of children as those of its scaled variables
         solver.setControl({name: value for name, value in settings.items() if value is not None})
         if options.verbose:
             solver.setOutputEnabled(True)

@@ -7,24 +7,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import UnsupportedError
+from ..errors import LicenceError, UnsupportedError
 from ..extend import Context, Extension, Floats, Outcome, Plan, Rows
+from ..model import Model
 from ..result import Status
 from . import _presolve
 from ._blocks import Blocks
+from ._choice import Root, choose_search
 from ._cones import Cones
 from ._conic import Conic, Diagonal
 from ._options import Options
 from ._paper import prepare_paper
 from ._presolve import Expressions
 from ._relaxation import Relaxation, Solution, fits, iteration_cost
-from ._search import Brancher, Region, SdpHandler
+from ._search import Brancher
 from ._separation import Separator, timed
 from ._sparse_eigenvalue import SparseEigenvalue
 from ._supports import Supports
 
 #: The microseconds that an interior-point iteration may cost, for SDPs below the root.
 _AFFORDABLE = 200_000
+#: The work of a node's SDP, in iterations at the root.
+_NODE_ITERATIONS = 6
+#: The solver's own conic search gets no cone whose data are further than this factor from 1.
+_TRUSTED = 1e3
+#: A term of a cut is negligible below this share of the largest.
+_NEGLIGIBLE = 2e-5
 
 
 class Semidefinite(Extension):
@@ -53,6 +61,12 @@ class Semidefinite(Extension):
         if not self._relaxations:
             options = replace(options, sdp="off", supports=False, fractional_cuts=False)
 
+        if options == Options() and _suits_vendor(context, model):
+            plan.method = "native"
+            return
+
+        curved = sum(len(block.values) for block in model.psd_blocks)
+        mostly_linear = model.A.nnz > curved + sum(cone.matrix.nnz for cone in model.cones)
         if options.presolve and context.alone:
             _presolve.fix_dominated(model)
             _presolve.close_epigraphs(model)
@@ -72,16 +86,44 @@ class Semidefinite(Extension):
         cones = Cones(plan) if model.cones else None
         separator = Separator(context, blocks.working, cones, blocks.replaced, blocks.restore)
         separator.options = options
-        if options.sdp != "off":
-            handler = _solve_root(context, plan, separator, blocks)
-            if handler is not None:
-                plan.handlers.append(handler)
-                plan.tree = "outer"
-                return
-        if context.bound < context.cutoff:
+        root = _solve_root(context, plan, separator, blocks) if options.sdp != "off" else None
+        if context.bound >= context.cutoff or plan.search is not None:
+            return
+        _outer_approximation(context, plan, separator, blocks.entries)
+        plan.tuning.curved = True
+        if context.alone:
+            _tune(context, plan, mostly_linear)
+        tree = root and choose_search(context, separator, root)
+        if tree is not None:
+            plan.search = tree.search
+        else:
             plan.handlers.append(separator)
-            plan.tuning.curved = True
-            _outer_approximation(context, plan, separator, blocks.entries)
+
+
+def _suits_vendor(context: Context, model: Model) -> bool:
+    """Whether there are just cones and bounded integers, in units with which the solver can be trusted."""
+    options = context.options
+    if model.psd_blocks or not context.alone or options.method != "auto" or options.tree == "outer":
+        return False
+    if not model.integer.any() or (model.ub - model.lb)[model.integer].max() > _TRUSTED:
+        return False
+    sizes = [np.abs(np.append(cone.matrix.data, cone.constant)).max(initial=0) for cone in model.cones]
+    if min(sizes) < 1 / _TRUSTED or max(sizes) > _TRUSTED:
+        return False
+    # A licence may admit fewer variables with cones than without. With all fixed, asking costs little.
+    fixed = model.copy()
+    fixed.lb = fixed.ub = np.clip(0.0, model.lb, model.ub)
+    try:
+        context.solve_auxiliary(fixed, method="native")
+    except LicenceError:
+        return False
+    return context.capabilities.cones  # last: a plan that depends on them cannot move to another backend
+
+
+def _tune(context: Context, plan: Plan, mostly_linear: bool) -> None:
+    """The solver's cuts and heuristics see only the linear rows, and pay only where those are the model."""
+    plan.tuning.cuts = "light" if mostly_linear else "off"
+    plan.tuning.heuristics = mostly_linear or context.best is None
 
 
 def _tighten(context: Context, plan: Plan, entries: list[Expressions]) -> None:
@@ -105,8 +147,8 @@ def _outer_approximation(
         _presolve.impose(plan, Rows.stack([each.minor_rows(plan.model) for each in timed(context, entries)]))
 
 
-def _solve_root(context: Context, plan: Plan, separator: Separator, blocks: Blocks) -> SdpHandler | None:
-    """Solve the root's SDP and put what it proves in the plan; a handler if the nodes get SDPs too."""
+def _solve_root(context: Context, plan: Plan, separator: Separator, blocks: Blocks) -> Root | None:
+    """Solve the root's SDP and put what it proves in the plan; the root, if nodes can have SDPs too."""
     model, options, cones = plan.model, separator.options, separator.cones
     if not fits(np.array([block.size for block in blocks.working])):
         return None
@@ -139,21 +181,33 @@ def _solve_root(context: Context, plan: Plan, separator: Separator, blocks: Bloc
     if ray is not None:
         plan.search = lambda: Outcome(Status.UNBOUNDED, -math.inf, context.best, ray)
         return None
-    if context.alone and (integer & movable).any() and math.isfinite(root.bound):
-        suited = cost <= _AFFORDABLE and (len(clauses) > 0 or _is_curved(conic, root))
-        if options.sdp == "nodes" or (options.sdp == "auto" and suited):
-            # The LP serves only to hold the integers' rows, so it just has to be bounded.
-            if np.isinf(np.where(model.c > 0, model.lb, model.ub)[model.c != 0]).any():
-                plan.add_rows(Rows.of(model.c, lb=root.bound - model.offset))
-            return SdpHandler(brancher, separator, root, solution)
-    cuts = separator.certificate(relaxation, solution)
+    cuts = _without_noise(separator.certificate(relaxation, solution), model)
     context.cuts["certificate"] += len(cuts)
     plan.add_rows(cuts)
     continuous = int((movable & ~integer).sum())
     affordable = options.sdp != "auto" or iteration_cost(conic, continuous) <= _AFFORDABLE
     if continuous and (integer & movable).any() and affordable:
         separator.relaxation, separator.box = relaxation, (root.lb, root.ub)
-    return None
+    if not context.alone or options.sdp == "assignments" or not math.isfinite(root.bound):
+        return None
+    children = brancher.split(root, solution) if options.sdp == "nodes" or cost <= _AFFORDABLE else None
+    return (
+        None
+        if children is None
+        else Root(brancher, root, children, _NODE_ITERATIONS * cost, len(clauses) > 0)
+    )
+
+
+def _without_noise(cuts: Rows, model: Model) -> Rows:
+    """The cuts ``a'x >= b`` without the negligible terms that would make the others look like a big-M."""
+    j, sizes = cuts.indices, np.abs(cuts.values)
+    tiny, continuous = sizes < _NEGLIGIBLE * np.repeat(cuts.largest(), cuts.lengths), ~model.integer[j]
+    tiny &= np.repeat(cuts.reduce(np.maximum, sizes * (continuous & ~tiny)) == 0, cuts.lengths)
+    most = cuts.values * np.where(
+        tiny & (sizes > 0), np.where(cuts.values > 0, model.ub[j], model.lb[j]), 0.0
+    )
+    lb = cuts.lb - cuts.reduce(np.add, most)
+    return Rows(cuts.indptr, j, cuts.values * ~tiny, lb, cuts.ub).select(np.isfinite(lb)).merged()
 
 
 def _improving_ray(
@@ -170,16 +224,3 @@ def _improving_ray(
     blocked = np.isfinite(np.where(slope > 0, rows.ub, rows.lb))[np.abs(slope) > noise].any()
     blocked |= np.isfinite(np.where(ray > 0, model.ub, model.lb))[ray != 0].any()
     return ray / np.abs(ray).max() if improves and not blocked and separator.against(ray) is True else None
-
-
-def _is_curved(conic: Conic, root: Region) -> bool:
-    """Whether the blocks would take so many cuts that an SDP at each node beats the vendor's tree.
-
-    They must be large, and hold a good share of the variables. Over integers alone, sparse blocks make short
-    cuts that the vendor's own cuts and branching exploit.
-    """
-    orders, movable = np.bincount(conic.block), root.lb < root.ub
-    inside = movable & conic.in_matrix
-    if (orders * (orders + 1) // 2)[orders > 2].sum() < 30 or 3 * inside.sum() < movable.sum():
-        return False
-    return bool((inside & ~conic.integer).any() or len(conic.values) >= 100 * inside.sum())

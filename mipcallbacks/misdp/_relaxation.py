@@ -17,6 +17,10 @@ from ._schur import dense_cost, sparse_cost
 #: Beyond these the dense method is not used: variables, and microseconds for one iteration.
 _MOST_VARIABLES = 3000
 _MOST_COST = 1e6
+#: Setting a problem up costs about as much as this many iterations.
+_SET_UP = 2
+#: A node's iteration takes about this share of `iteration_cost`, since fixings take rows away.
+_WARM = 0.65
 #: Above this many variables, only the latest iterates are kept.
 _HISTORY = 500
 #: A rough optimum is known to within this share of its distance from the cutoff.
@@ -82,6 +86,9 @@ class Relaxation:
     def __init__(self, context: Context, conic: Conic, restore: Callable[[Floats], Floats]) -> None:
         self.context, self.conic, self._restore = context, conic, restore
         self._step = _objective_step(conic)
+        #: The estimated microseconds of all solves so far. Unlike the clock, it is the same in every run.
+        self.work = 0.0
+        self._costs: dict[int, float] = {}
 
     @property
     def cutoff(self) -> float:
@@ -119,12 +126,16 @@ class Relaxation:
         if problem is None:
             return Solution(math.inf)
         self.context.counts["sdps"] += 1
+        variables, before = len(problem.c), self.context.counts["sdp iterations"]
         solution = Solution(-math.inf, Certifier(problem))
         with np.errstate(all="ignore"):
             if not len(problem.c):
                 self._check(solution)
             elif not self._follow(solution, start, enough) and start is not None:
                 self._follow(solution, None, enough)
+        if variables not in self._costs:
+            self._costs[variables] = _WARM * min(iteration_cost(self.conic, variables), _MOST_COST)
+        self.work += (self.context.counts["sdp iterations"] - before + _SET_UP) * self._costs[variables]
         return solution
 
     def _check(self, solution: Solution) -> None:

@@ -1,21 +1,17 @@
-"""Branch-and-bound with a continuous SDP at each node."""
+"""What the search with SDPs at nodes does at one node: bound, round, fix and branch."""
 
 from __future__ import annotations
 
 import math
-from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..callbacks import Child, Cuts, Node
-from ..extend import Extension, Floats, Ints, Rows
+from ..extend import Floats, Ints
 from ._heuristics import WHOLE, Rounder
 from ._interior import Start
 from ._options import Options
 from ._relaxation import Relaxation, Solution
-from ._separation import Separator
 
 #: A child starts from the iterate whose gap is this many times the parent's distance from the cutoff.
 _WARM_START_GAP = 3.0
@@ -29,10 +25,6 @@ _NODE_PROBED = 20
 _LEAST_MOVE = 1e-3
 #: A child's optimum is taken to be at least this share of the objective away from its parent's.
 _NEAREST = 0.01
-#: Marks a node that its SDP could not settle, and that is left to the LP and cuts. It pickles as itself.
-_BY_CUTS = Ellipsis
-#: Open nodes forget their warm starts, the oldest first, beyond this many numbers.
-_MEMORY = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,74 +248,3 @@ class Brancher:
         if bound >= cutoff or (lb > ub).any():
             return None
         return replace(region, lb=lb, ub=ub, bound=bound)
-
-
-class SdpHandler(Extension):
-    """Bounds each node by its SDP, and branches on the SDP's solution rather than the LP's.
-
-    Each child carries its `Region`, and a cell that holds its warm start for as long as there is room.
-    """
-
-    def __init__(self, brancher: Brancher, separator: Separator, root: Region, solution: Solution) -> None:
-        self._brancher, self._separator, self._root = brancher, separator, root
-        self._root_solution = solution
-        self._cells: deque[list[Start]] = deque()
-
-    def lazy(self, node: Node) -> Cuts:
-        return self._separator.violated(node.x) if node.data is _BY_CUTS else None
-
-    def feasible(self, node: Node) -> bool:
-        if node.data is _BY_CUTS:
-            return True
-        # Most points of the LP lie far below the SDP's bound, and need no eigenvalues to be refused.
-        bound = (node.data[0] if node.data else self._root).bound
-        return node.objective >= bound - 1e-3 * abs(bound) and not self._separator.violated(node.x)
-
-    def unbounded(self, node: Node) -> Cuts | bool:
-        return self._separator.unbounded(node)
-
-    def branch(self, node: Node) -> Sequence[Child] | None:
-        if node.data is _BY_CUTS:
-            return None
-        brancher, integer = self._brancher, self._brancher.conic.integer
-        region: Region | None
-        if node.depth == 0:
-            region, solution = self._root, self._root_solution
-        else:
-            known, cell = node.data or (self._root, [self._root.start])
-            lb = np.where(integer, np.maximum(known.lb, node.lb), known.lb)
-            ub = np.where(integer, np.minimum(known.ub, node.ub), known.ub)
-            region, solution = brancher.evaluate(
-                replace(known, lb=lb, ub=ub, start=cell[0] if cell else None)
-            )
-        if region is None:
-            return []
-        parts = brancher.split(region, solution)
-        if parts is None:
-            cuts = [
-                self._separator.certificate(brancher.relaxation, solution),
-                *self._separator.violated(node.x),
-            ]
-            return [self._child(node, region, _BY_CUTS, cuts)]
-        cell = self._keep(region.start)
-        return [self._child(node, part, (replace(part, start=None), cell)) for part in parts]
-
-    def _child(self, node: Node, region: Region, data: object, cuts: Sequence[Rows] = ()) -> Child:
-        integer = self._brancher.conic.integer
-        raised = np.flatnonzero(integer & (region.lb > node.lb))
-        lowered = np.flatnonzero(integer & (region.ub < node.ub))
-        return Child(
-            dict(zip(raised.tolist(), region.lb[raised].tolist())),
-            dict(zip(lowered.tolist(), region.ub[lowered].tolist())),
-            cuts,
-            data,
-            bound=self._brancher.relaxation.rounded(region.bound),
-        )
-
-    def _keep(self, start: Start | None) -> list[Start]:
-        if start is None:
-            return []
-        self._cells.append([start])
-        while len(self._cells) > 1 + _MEMORY // (1 + 3 * len(start.keys)):
-            self._cells.popleft().clear()
-        return self._cells[-1]

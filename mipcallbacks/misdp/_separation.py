@@ -108,6 +108,10 @@ class Separator(Extension):
         self._seen: set[bytes] = set()
         self._rounds, self._last_node = 0, b""
 
+    def forget(self) -> None:
+        """Get ready for a new search, which has none of the last one's cuts."""
+        self._seen, self._rounds, self._last_node = set(), 0, b""
+
     def violated(self, x: Floats) -> list[Rows]:
         """Cuts that separate x; none if it satisfies every block and cone."""
         cuts = self._eigenvector_cuts(self.matrices, x, TOLERANCE / 2)
@@ -124,7 +128,7 @@ class Separator(Extension):
         batches = [batch for batch in batches if len(batch)]
         return [Rows.stack(batches)] if batches else []
 
-    def lazy(self, node: Node) -> Cuts:
+    def lazy(self, node: Node) -> list[Rows]:
         cuts = self.violated(node.x)
         if cuts and self.relaxation is not None:
             conic = self.relaxation.conic
@@ -138,7 +142,7 @@ class Separator(Extension):
                 cuts.append(self.certificate(self.relaxation, solution))
         return [self.tightened(rows) for rows in cuts]
 
-    def user_cuts(self, node: Node) -> Cuts:
+    def user_cuts(self, node: Node) -> list[Rows]:
         """A few rounds at the root and one at each other node: more only swell the LP.
 
         A solver that shows no nodes limits the rounds itself. Cones are left out, since their cuts at
@@ -148,7 +152,7 @@ class Separator(Extension):
             here = node.lb.tobytes() + node.ub.tobytes() if node.depth else b""
             self._rounds, self._last_node = self._rounds + 1 if here == self._last_node else 1, here
             if self._rounds > (1 if node.depth else _ROOT_ROUNDS):
-                return None
+                return []
         return [self.tightened(rows) for rows in self._eigenvector_cuts(self.matrices, node.x, _DEEP)]
 
     def tightened(self, rows: Rows) -> Rows:

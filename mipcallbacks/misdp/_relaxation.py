@@ -21,8 +21,8 @@ _MOST_COST = 1e6
 _SET_UP = 2
 #: A node's iteration takes about this share of `iteration_cost`, since fixings take rows away.
 _WARM = 0.65
-#: Above this many variables, only the latest iterates are kept.
-_HISTORY = 500
+#: Above this many variables, or entries in the cone, only the latest iterates keep their factors.
+_HISTORY, _HISTORY_SLOTS = 500, 50_000
 #: A rough optimum is known to within this share of its distance from the cutoff.
 _ROUGH = 0.03
 
@@ -166,8 +166,8 @@ class Relaxation:
             self.context.remaining()
             self.context.counts["sdp iterations"] += 1
             path.append(at)
-            if len(problem.c) > _HISTORY and len(path) > 2:
-                path[-3].solve = None
+            if (len(problem.c) > _HISTORY or len(at.s) > _HISTORY_SLOTS) and len(path) > 2:
+                path[-3].solve, path[-3].factors, path[-3].Z_roots = None, [], []
             objective = problem.offset + float(problem.c @ at.y)
             feasible = at.infeasibility <= 1e-8
             if not solution.feasible or (feasible and objective < solution.objective):

@@ -15,7 +15,16 @@ from suites import SUITES, Suite
 import mipcallbacks as mc
 from mipcallbacks import bench
 
-SCRIPTS = ("by_hand_ratios", "tsp", "converting", "reading", "subtrees", "bilevel", "quadratic")
+SCRIPTS = (
+    "by_hand_ratios",
+    "tsp",
+    "converting",
+    "reading",
+    "subtrees",
+    "bilevel",
+    "inverse_qps",
+    "quadratic",
+)
 PARTS = ("import", *SCRIPTS, *SUITES)
 #: The exit code of a script that ran to its end, but missed a target.
 MISSED = 3
@@ -45,7 +54,7 @@ def script(name: str, instances: Path | None, results: Path) -> str:
     if name == "subtrees":
         command += ["--record", results / "subtrees.json"]
         command += ["--folder", instances / "lpcc"] if instances else []
-    if name in ("bilevel", "quadratic") and instances:
+    if name in ("bilevel", "inverse_qps", "quadratic") and instances:
         command += ["--folder", instances]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
     if done.returncode not in (0, MISSED):
@@ -118,7 +127,9 @@ def main() -> int:
             text, right = run_suite(name, arguments.instances, results)
             sound &= right
         else:
-            generated = name in ("subtrees", "bilevel", "quadratic") and not arguments.instances
+            generated = (
+                name in ("subtrees", "bilevel", "inverse_qps", "quadratic") and not arguments.instances
+            )
             kept = results / f"{name}{'-generated' * generated}.txt"
             if not kept.exists():
                 text = import_time() if name == "import" else script(name, arguments.instances, results)

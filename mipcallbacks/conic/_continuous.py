@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import clarabel
@@ -29,7 +30,9 @@ class Answer(NamedTuple):
     """The best point, unless the box seems empty or the solve failed; and cuts that prove as much."""
 
     x: Floats | None
-    cuts: Rows
+    cuts: Rows = Rows.empty()
+    #: Their weighted sum, which shows violations that are too small to be seen one by one.
+    total: Rows = Rows.empty()
 
 
 class Continuous:
@@ -57,6 +60,7 @@ class Continuous:
         self._constant = np.concatenate(
             [np.zeros(0), *(c.constant for c in pieces), *(b.constant for b in self._blocks)]
         )
+        self.matrices = [block.affine for block in self._blocks]
         self._pattern = abs(self._matrix)
         weights = (c.weights[0::3] if isinstance(c, PowerCones) else np.zeros(len(c)) for c in pieces)
         #: The first weight of each cone of three entries, or 0 for an exponential one.
@@ -74,11 +78,11 @@ class Continuous:
         """Solve within the box and `extra` rows, for the plan's objective or else for `c`."""
         box = self.tightened(lb, ub)
         if box is None:
-            return Answer(None, Rows.empty())
+            return Answer(None)
         free = box[0] < box[1]
         x = np.where(free, 0.0, box[0])
         if not free.any():
-            return Answer(x, Rows.empty())
+            return Answer(x)
         self._context.counts["conic solves"] += 1
         linear = self._linear(np.where(free, lb, x), np.where(free, ub, x), free, x, extra)
         constant = self._matrix @ x + self._constant
@@ -94,15 +98,15 @@ class Continuous:
             (self.c if c is None else c)[free], sp.csc_matrix(-matrix[:, free]), right, cones
         )
         if solution is None:
-            return Answer(None, Rows.empty())
+            return Answer(None)
         x[free] = solution.x
         z, status = pick.T @ np.array(solution.z)[zero + positive :], str(solution.status)
         if "DualInfeasible" in status or not (np.isfinite(z).all() and np.isfinite(x).all()):
-            return Answer(None, Rows.empty())
+            return Answer(None)
         if "PrimalInfeasible" in status:
-            return Answer(None, self._certificate(z, None))
+            return Answer(None, *self._certificate(z, None))
         x = np.clip(x, lb, ub)
-        return Answer(x, self._certificate(z, x))
+        return Answer(None if status == "NumericalError" else x, *self._certificate(z, x))
 
     def _linear(
         self, lb: Floats, ub: Floats, free: Bools, x: Floats, extra: Rows | None
@@ -190,20 +194,28 @@ class Continuous:
         context.remaining()
         return solution
 
-    def _certificate(self, z: Floats, x: Floats | None) -> Rows:
-        """A cut for each cone, and each eigenvector of a block, that has a part in the dual vector."""
-        least, batches, first = _SLACK * np.abs(z).max(initial=0), [], 0
+    def _certificate(self, z: Floats, x: Floats | None) -> tuple[Rows, Rows]:
+        """A cut for each cone, and each eigenvector of a block, that has a part in z; and their sum."""
+        least, batches, valid, first = _SLACK * np.abs(z).max(initial=0), [], [np.zeros(0)], 0
         for cones in self._pieces:
             own = z[first : first + 3 * len(cones)]
-            active = np.maximum.reduceat(np.abs(own), cones.starts) > least
-            batches.append(cones.supporting(own * active[cones.owner], x))
+            own = own * (np.maximum.reduceat(np.abs(own), cones.starts) > least)[cones.owner]
+            batches.append(cones.supporting(own, x))
+            valid.append(cones.valid_dual(own))
             first += len(own)
         for block in self._blocks:
-            batches.append(block.cuts(z[first : first + len(block.constant)], least))
+            factor = block.factor(z[first : first + len(block.constant)], least)
+            rows = block.affine.cuts(factor)
+            batches.append(rows.scaled(10 / np.maximum(rows.largest(), 1e-100)))
+            valid.append(block.vector(factor @ factor.T))
             first += len(block.constant)
-        rows = Rows.stack(batches)
-        rows.kind = "certificate"
-        return rows.select(rows.lengths > 0)
+        weights = np.concatenate(valid)
+        sums = self._matrix.T @ weights
+        sums[np.abs(sums) <= 1e-13 * (self._pattern.T @ np.abs(weights))] = 0.0
+        total = Rows.of(sums, -(self._constant @ weights), kind="certificate")
+        rows = replace(Rows.stack(batches), kind="certificate")
+        total = total.scaled(10 / np.clip(total.largest(), 1e-100, 1))
+        return rows.select(rows.lengths > 0), total.select(total.lengths > 0)
 
 
 #: From our entries to Clarabel's, for an exponential cone, a square root and any other power.
@@ -221,7 +233,7 @@ class _Block:
 
     def __init__(self, block: PsdBlock, columns: int) -> None:
         self.size = size = block.size
-        self._affine = AffineMatrix(size, block.variables, block.rows, block.columns, block.values)
+        self.affine = AffineMatrix(size, block.variables, block.rows, block.columns, block.values)
         self._triangle: tuple[Ints, ...] = np.tril_indices(size)
         self._factors = np.where(self._triangle[0] == self._triangle[1], 1.0, math.sqrt(2))
         place, varying = block.rows * (block.rows + 1) // 2 + block.columns, block.variables >= 0
@@ -235,12 +247,14 @@ class _Block:
         rows = Rows.of(self.matrix, -self.constant)
         return rows.select((self._factors == 1) & (rows.lengths > 0))
 
-    def cuts(self, z: Floats, least: float) -> Rows:
+    def vector(self, matrix: Floats) -> Floats:
+        return matrix[self._triangle] * self._factors  # type: ignore[no-any-return]
+
+    def factor(self, z: Floats, least: float) -> Floats:
+        """Orthogonal columns V for which ``V V'`` is the matrix of z, without what is negligible."""
         dual = np.zeros((self.size, self.size))
         dual[self._triangle] = z / self._factors
         values, vectors = np.linalg.eigh(dual)
-        vectors = vectors[:, values > max(least, 1e-6 * values[-1])]
-        vectors[np.abs(vectors) < 1e-7] = 0.0
-        rows = self._affine.cuts(vectors)
-        rows = rows.select(rows.lengths > 0)
-        return rows.scaled(10 / rows.largest())
+        kept = values > max(least, 1e-6 * values[-1])
+        vectors[np.abs(vectors) < 1e-6] = 0.0
+        return vectors[:, kept] * np.sqrt(values[kept])  # type: ignore[no-any-return]

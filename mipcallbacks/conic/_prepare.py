@@ -44,6 +44,8 @@ class Conic(Extension):
         box = continuous.tightened(model.lb, model.ub)
         if box is None:
             return context.raise_bound(math.inf)
+        # Within bounds, a cut's tiny coefficients can be dropped. Solvers fail on them.
+        model.lb[model.integer], model.ub[model.integer] = (side[model.integer] for side in box)
         root = continuous.solve(model.lb, model.ub)
         tangents = Rows.stack(
             [root.cuts, *(outline(cones, box, model.integer, root.x) for cones in splitting.pieces)]
@@ -53,8 +55,11 @@ class Conic(Extension):
         tighten_switched_rows(context, tangents)
         plan.add_rows(tangents)
         context.cuts["certificate"] += len(root.cuts)
-        if root.x is not None:
-            context.offer(root.x)
-        plan.handlers.append(ConeHandler(context, splitting, continuous))
-        plan.tuning.curved = True
+        handler = ConeHandler(context, splitting, continuous)
+        plan.handlers.append(handler)
+        if root.x is not None and not context.offer(root.x):
+            for _ in ("upwards", "nearest"):
+                handler.round(root.x)
+        # The handler rounds points itself, and would refuse most of those that the solver's heuristics find.
+        plan.tuning.curved, plan.tuning.heuristics, plan.tuning.cuts = True, False, "light"
         return None

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -23,6 +23,10 @@ from ._switches import Switches
 
 #: Linking rows are scaled up like cuts, so that a solver's tolerance costs little.
 _FIRM = 10.0
+#: The most terms of an entry that cuts repeat.
+_LONGEST = 5
+#: A cone's entries and their weights, which an exponential cone lacks.
+_Cone = tuple[list[Entry], Sequence[float]]
 
 
 class Norms(PowerCones):
@@ -42,6 +46,8 @@ class Splitting:
     ----------
     required
         The cones that a point must satisfy.
+    norms
+        Those of them that are second-order cones, or the objective's.
     pieces
         The cones of three entries which, with the plan's rows, imply those and the convex quadratic rows.
     """
@@ -49,11 +55,10 @@ class Splitting:
     def __init__(self, context: Context) -> None:
         self._context, self._plan = context, context.plan
         model = self._plan.model
-        #: Each cone is its entries and their weights, which an exponential cone lacks.
-        self._own: list[tuple[list[Entry], Sequence[float]]] = []
-        self._parts: list[tuple[list[Entry], Sequence[float]]] = []
-        self._wholes: list[tuple[list[Entry], Sequence[float]]] = []
-        self._norms: list[tuple[list[Entry], Sequence[float]]] = []
+        self._own: list[_Cone] = []
+        self._parts: list[_Cone] = []
+        self._wholes: list[_Cone] = []
+        self._norms: list[_Cone] = []
         self._rotated: list[list[Entry]] = []
         self._links: list[Entry] = []
 
@@ -70,9 +75,21 @@ class Splitting:
         own, parts = ([switches.strengthened(*each) for each in cones] for cones in (self._own, self._parts))
         for entries, weights in self._wholes:
             switches.close(entries, weights)
-        self.pieces = _batches(own + parts, model, PowerCones)
-        self.required = _batches(own + self._wholes, model, PowerCones) if parts else self.pieces
-        self.required = self.required + _batches(self._norms, model, Norms)
+        self.norms = _batches(self._norms, model, Norms)
+        self.required = _batches(own + self._wholes, model, PowerCones) + self.norms
+        self.pieces = _batches(self._shortened(own + parts), model, PowerCones)
+
+    def _shortened(self, cones: list[_Cone]) -> list[_Cone]:
+        """Name each long entry by a variable, so that its terms stand in one row and not in every cut."""
+        long = {_key(entry): entry for entries, _ in cones for entry in entries if len(entry) > _LONGEST}
+        sizes = [max(abs(value) for j, value in entry.items() if j != ONE) for entry in long.values()]
+        bodies = [combined((1 / size, entry)) for size, entry in zip(sizes, long.values())]
+        names = self._variables(len(bodies), self._evaluator(bodies), -math.inf)
+        ties = [combined((_FIRM, body), (-_FIRM, name)) for body, name in zip(bodies, names)]
+        rows = nonnegative(ties, self._plan.model.num_variables)
+        self._plan.add_rows(replace(rows, ub=rows.lb))
+        short = {key: combined((size, name)) for key, size, name in zip(long, sizes, names)}
+        return [([short.get(_key(entry), entry) for entry in entries], weights) for entries, weights in cones]
 
     def _take_powers(self, cones: list[tuple[list[Entry], list[float]]]) -> None:
         wide = []
@@ -205,13 +222,17 @@ class Splitting:
         return lambda x: A @ x[:n] + b
 
 
+def _key(entry: Entry) -> frozenset[tuple[int, float]]:
+    return frozenset(entry.items())
+
+
 def _in_units_of_tail(entries: list[Entry], k: int) -> list[Entry]:
     """The same cone, with 1 for the largest coefficient after the first k entries."""
     largest = max((abs(value) for entry in entries[k:] for j, value in entry.items() if j != ONE), default=1)
     return [combined((1 / largest, entry)) for entry in entries]
 
 
-def _batches(cones: list[tuple[list[Entry], Any]], model: Model, kind: type[PowerCones]) -> list[Cones]:
+def _batches(cones: list[_Cone], model: Model, kind: type[PowerCones]) -> list[Cones]:
     n, reach = model.num_variables, np.maximum(np.abs(model.lb), np.abs(model.ub)) * 1.0
     reach[model.integer] = 0.0
     batches: list[Cones] = []

@@ -108,12 +108,20 @@ class Cones(abc.ABC):
         They are valid whatever z is, and are scaled for use near `x`. Those that are not balanced are left
         out, as are cones whose part of z is zero or NaN.
         """
+        return self._scaled(*self._repaired(z), self.constant if x is None else self.at(x), kind)
+
+    def valid_dual(self, z: Floats) -> Floats:
+        """The dual vector of the tangents of `supporting`, each in the size that it has in z."""
+        tangents, usable = self._repaired(z)
+        sizes = np.sqrt(np.add.reduceat(np.where(self.nonnegative, 0.0, z) ** 2, self.starts))
+        return tangents * np.where(usable, sizes, 0.0)[self.owner]  # type: ignore[no-any-return]
+
+    def _repaired(self, z: Floats) -> tuple[Floats, Bools]:
         with np.errstate(all="ignore"):
             z = self._on_boundary(z)
         usable = np.logical_and.reduceat(np.isfinite(z), self.starts)
         z = np.where(usable[self.owner], z, 0.0)
-        entries = self.constant if x is None else self.at(x)
-        return self._scaled(z, usable & self._balanced(z, _BALANCE), entries, kind)
+        return z, usable & self._balanced(z, _BALANCE)
 
     def _deepest(self, which: Bools, entries: Floats, sizes: Floats, room: Floats) -> tuple[Floats, Bools]:
         """For the cones `which`, the deepest of some tangents that cut off all within `room`."""

@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -61,6 +62,47 @@ def test_other_spellings(backend, power, form):
     result = mc.solve(projects(power, **form), backend)
     assert result.status == "optimal"
     assert result.objective == near(max(profit(chosen, power) for chosen in CHOICES))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_big_m_alternatives_feed_a_logarithm(backend, seed):
+    """Two stages in series each run in one of three modes, with a yield, a capacity and a fee."""
+    rng = np.random.default_rng(seed)
+    (yields, capacities, fees), M = rng.uniform(0.5, 3, (3, 2, 3)), 10.0 ** (2 + seed)
+    model = mc.Model(np.r_[-0.3, 0, 0, 4, -fees.ravel() / 2], ub=[9, 9, 9, INF, *[1] * 6], sense="max")
+    model.lb[3], model.integer[4:], unit = -INF, True, np.eye(10)
+    for stage, modes in enumerate((unit[4:7], unit[7:])):
+        model.add_rows([modes.sum(axis=0)], 1, 1)
+        for mode, share, capacity in zip(modes, yields[stage], capacities[stage]):
+            model.add_rows([unit[stage + 1] - share * unit[stage] + M * mode], ub=M)
+            model.add_rows([-unit[stage] - M * mode], lb=-capacity - M)
+    model.add_exponential_cone([{2: 1}, 1, {3: 1}], [1, 0, 0])
+    values = []
+    for i, j in itertools.product(range(3), repeat=2):
+        gain = yields[0, i] * yields[1, j]
+        x = min(4 / 0.3 - 1 / gain, capacities[0, i], capacities[1, j] / yields[0, i])
+        values.append(4 * math.log1p(gain * x) - 0.3 * x - (fees[0, i] + fees[1, j]) / 2)
+    result = mc.solve(model, backend)
+    assert result.objective == near(max(values)) and result.statistics.counts["tightened rows"] >= 6
+
+
+def test_a_cone_shrinks_a_big_m(backend):
+    """Choose two of five, with sum(exp(x)) <= 6 and x <= 100 z."""
+    model = mc.Model(np.r_[WEIGHTS, np.zeros(10)], ub=np.repeat([INF, 1, INF], 5), sense="max")
+    model.integer[5:10] = True
+    model.add_rows([np.repeat([0, 1, 0], 5), np.repeat([0, 0, 1], 5)], ub=[2, 6])
+    model.add_rows(np.eye(5, 15) - 100 * np.eye(5, 15, 5), ub=0)
+    for j in range(5):
+        model.add_exponential_cone([{10 + j: 1}, 1, {j: 1}])
+    result = mc.solve(model, backend)
+    assert result.objective == near(3 * math.log(1.8) + 2 * math.log(1.2))
+    assert result.statistics.counts["tightened rows"] >= 5
+
+
+def test_workers_share_the_search(backend):
+    with ThreadPoolExecutor(2) as executor:
+        result = mc.solve(projects(0.5), backend, executor=executor)
+    assert result.objective == near(max(profit(chosen, 0.5) for chosen in CHOICES))
 
 
 def test_callbacks(solve):

@@ -59,6 +59,8 @@ def test_any_dual_estimate_gives_a_valid_cut(weights):
     assert sum(map(len, found)) > 3
     for rows in found:
         assert_valid(rows, boundary)
+    duals = np.array([cones.valid_dual(z) for z in RNG.normal(size=(100, boundary.shape[1]))])
+    assert duals.any() and (boundary @ duals.T >= -1e-12 * np.abs(boundary) @ np.abs(duals.T)).all()
 
 
 def test_rays():

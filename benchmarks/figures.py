@@ -22,6 +22,7 @@ SCRIPTS = (
     "reading",
     "subtrees",
     "bilevel",
+    "conic",
     "inverse_qps",
     "quadratic",
 )
@@ -54,7 +55,7 @@ def script(name: str, instances: Path | None, results: Path) -> str:
     if name == "subtrees":
         command += ["--record", results / "subtrees.json"]
         command += ["--folder", instances / "lpcc"] if instances else []
-    if name in ("bilevel", "inverse_qps", "quadratic") and instances:
+    if name in ("bilevel", "conic", "inverse_qps", "quadratic") and instances:
         command += ["--folder", instances]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
     if done.returncode not in (0, MISSED):
@@ -128,7 +129,8 @@ def main() -> int:
             sound &= right
         else:
             generated = (
-                name in ("subtrees", "bilevel", "inverse_qps", "quadratic") and not arguments.instances
+                name in ("subtrees", "bilevel", "conic", "inverse_qps", "quadratic")
+                and not arguments.instances
             )
             kept = results / f"{name}{'-generated' * generated}.txt"
             if not kept.exists():

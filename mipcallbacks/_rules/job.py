@@ -61,7 +61,6 @@ class Job:
     handlers: Sequence[Handler] = ()
     extensions: Sequence[Extension] = ()
     start: Floats | None = None
-    subtree: None = None
     started: float = 0.0
     deadline: float = math.inf
     interrupted: bool = False

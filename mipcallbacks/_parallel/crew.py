@@ -20,13 +20,15 @@ from .messages import Lost, Note, Order, Parcel, Report
 from .packing import Searcher
 
 #: A solve has proved long after so many seconds.
-PATIENCE = 0.7
+PATIENCE = 0.5
 #: Seconds: until a second searcher is asked for nodes; between two looks at the spread of the bounds; and for
 #: which a stopped search waits for its workers' last points.
 _ASKING, _LEVELLING, _GRACE = 0.1, 0.5, 0.6
 #: Nodes move to a busy searcher whose bound is further from the least than this part of the gap.
 _SPREAD = 0.2
-#: They do not once we keep so many bytes of its parcels.
+#: The pause after such a move grows by this many seconds for each node, as small nodes are slow to pickle.
+_PAUSE_PER_NODE = 5e-4
+#: They do not move once we keep so many bytes of its parcels.
 _MOST_KEPT = 50_000_000
 
 
@@ -199,6 +201,9 @@ class Crew:
         elif parcel := self._spare(None):
             self._tell(worst, parcel)
 
+    def _moved(self, parcel: Parcel) -> None:
+        self._next_levelling = time.perf_counter() + _LEVELLING + _PAUSE_PER_NODE * parcel.size
+
     def _tell(self, member: _Member, parcel: Parcel | None = None) -> None:
         run = self._run
         point, member.known = run.best if run.incumbent < member.known else None, run.incumbent
@@ -206,6 +211,7 @@ class Crew:
             member.held.append(parcel)
             member.sent += 1
             run.counts["subtrees"] += parcel.size
+            self._moved(parcel)
         member.link.send(Note(run.bound, point, parcel, member.asked))
 
     def _read(self, member: _Member, report: Report | Lost) -> None:
@@ -221,6 +227,7 @@ class Crew:
         run.prune_from(report.pruned_from)
         if report.parcel is not None:
             self._parcels.append(report.parcel)
+            self._moved(report.parcel)
             member.asked = False
         if report.ended:
             member.last.counts, member.last.cuts = report.counts, report.cuts

@@ -15,6 +15,7 @@ from collections import Counter
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from .. import backends
 from .._data.arrays import Floats
@@ -46,7 +47,7 @@ class Searcher:
 
     def __init__(self, referee: Referee, backend: Backend, queue: OpenNodes[Any]) -> None:
         self.referee, self.run, self.backend, self.queue = referee, referee.run, backend, queue
-        self._most = 8
+        self._most = 16
         self._cuts_sent = 0
 
     def _own(self) -> dict[str, Any]:
@@ -82,7 +83,7 @@ class Searcher:
         run.stops = Stops(run.stops.cutoff, absolute_gap=run.stops.absolute_gap)
         run.counts.update(counts)
         searcher = cls(referee, backend, OpenNodes(run))
-        reader.own = searcher._own() | {"interlude": None}
+        reader.own.update(searcher._own(), interlude=None)
         searcher.queue, attempt, refereeing, job.extensions = reader.load()
         vars(run).update(attempt)
         vars(referee).update(refereeing)
@@ -139,15 +140,23 @@ def _lp(run: Attempt, c: Floats, rows: Rows, lb: Floats, ub: Floats, iterations:
     return lp
 
 
+def _named(name: str) -> Any:
+    """Stands in a pickle for `_Unpickler.own`."""
+    raise NotImplementedError
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """It has no `persistent_id`, which would be called for every number of every node."""
+
     def __init__(self, stream: io.BytesIO, own: dict[str, Any]) -> None:
         super().__init__(stream, pickle.HIGHEST_PROTOCOL)
         self._run, self._names = own["run"], {id(thing): name for name, thing in own.items()}
 
-    def persistent_id(self, thing: Any) -> str | None:
-        return self._names.get(id(thing))
-
     def reducer_override(self, thing: Any) -> Any:
+        if type(thing) is np.ndarray:
+            return NotImplemented
+        if id(thing) in self._names:
+            return _named, (self._names[id(thing)],)
         if LinearProgram in type(thing).__mro__:
             return _lp, (self._run, thing.c, thing.rows, thing.lb, thing.ub, thing.iterations)
         return super().reducer_override(thing)
@@ -158,5 +167,9 @@ class _Unpickler(pickle.Unpickler):
         super().__init__(stream)
         self.own = own
 
-    def persistent_load(self, name: str) -> Any:
-        return self.own[name]
+    def find_class(self, module: str, name: str) -> Any:
+        return (
+            self.own.__getitem__
+            if (module, name) == (__name__, "_named")
+            else super().find_class(module, name)
+        )

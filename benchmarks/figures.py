@@ -54,7 +54,7 @@ def script(name: str, instances: Path | None, results: Path) -> str:
     command = [sys.executable, Path(__file__).with_name(f"{name}.py")]
     if name == "subtrees":
         command += ["--record", results / "subtrees.json"]
-        command += ["--folder", instances / "lpcc"] if instances else []
+        command += ["--folder", instances] if instances else []
     if name in ("bilevel", "conic", "inverse_qps", "quadratic") and instances:
         command += ["--folder", instances]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True)

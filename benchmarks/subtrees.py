@@ -28,8 +28,8 @@ WAYS = ("serial", "threads", "dask")
 def long_models(folder: Path | None) -> dict[str, tuple[mc.Model, dict[str, str]]]:
     """By name, each with its arguments of `solve`."""
     models = {
-        "Random MISDP, 70 binaries": (random_misdp(30, 70, 60, alpha=10), {}),
-        "Product of 20 factors": (pml(50, 30, 20), {}),
+        "Random MISDP, 50 binaries": (random_misdp(30, 50, 50, alpha=10, seed=2), {}),
+        "Product of 23 factors": (pml(50, 30, 23), {}),
         "Random LPCC, 300 pairs": (random_lpcc(m=300, rank=200), {}),
     }
     files = {
@@ -114,9 +114,9 @@ def short_solves(client: Client, repeats: int) -> bool:
     ratios = [[row[k] / row[0] for row in times] for k in (1, 2)]
     threads, dask = map(statistics.geometric_mean, ratios)
     print(
-        f"{len(times)} short solves, of {min(times)[0]:.2f} to {max(times)[0]:.1f} s, take {threads:.2f} times as "
-        f"long with `threads=2` and {dask:.2f} times on Dask (target {SLOWDOWN}), in geometric mean. "
-        f"The worst ratios are {max(ratios[0]):.2f} and {max(ratios[1]):.2f}."
+        f"{len(times)} short solves, of {min(times)[0]:.2f} to {max(times)[0]:.1f} s, take {threads:.2f} "
+        f"times as long with `threads=2` and {dask:.2f} times on Dask (target {SLOWDOWN}), in geometric "
+        f"mean. The worst ratios are {max(ratios[0]):.2f} and {max(ratios[1]):.2f}."
     )
     return max(threads, dask) <= SLOWDOWN
 

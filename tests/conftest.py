@@ -33,6 +33,7 @@ def wait_for(monkeypatch):
     def hasty(crew, in_hand=None):
         if crew._links and (kinds.processes if crew._links[0] is ProcessLink else kinds.executors):
             monkeypatch.setattr(sharing, "PAUSE", 0)
+            monkeypatch.setattr("mipcallbacks.backends.scip._sharing._FEWEST", 4)
             crew._hire()
             end = min(time.perf_counter() + 30, crew._run.deadline)
             while not all(member.ready for member in crew._members) and time.perf_counter() < end:

@@ -146,7 +146,7 @@ def _vendor(referee: Referee, backend: Backend, model: Model, shared: SharedSear
     referee.rethrow()
     if outcome.x is not None and (not judged or (run.refusal and not referee.halted)):
         _adopt(run, outcome.x[: run.plan.model.num_variables])
-    restarts = referee.big_m.doubts or (shared is not None and shared.splitting)
+    restarts = referee.big_m.doubts or (shared is not None and shared.abandoned)
     if referee.halted and (run.stopped is not None or not restarts):
         raise Stop(run.stopped or Status.INTERRUPTED)
     return dataclasses.replace(outcome, bound=min(outcome.bound, task.cutoff, referee.floor))

@@ -1,8 +1,9 @@
 """A vendor's search as a queue of parts, so that workers can take some.
 
 The caller begins with the whole, in the same search that it would run alone. A tree that can do so gives open
-nodes away as it goes, and whoever gets them makes them the children of a new root. Any other tree is stopped
-once a worker is free, and its model is split into boxes, which are searched one at a time.
+nodes away as it goes, and whoever gets them makes them the children of a new root. That root is solved
+before nodes are asked for, so that none waits for it. Any other tree is stopped once a worker is free, and
+its model is split into boxes, which are searched one at a time.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NoReturn, Protocol
 
 from .._rules.big_m_cuts import Restart
 from .._rules.intake import Branch
@@ -27,6 +28,7 @@ from ..result import Status
 _BOXES_PER_SEARCHER = 4
 #: The least seconds between the start of a tree or its last gift of nodes, and the next gift.
 PAUSE = 0.1
+_DECIDED = (Status.OPTIMAL, Status.INFEASIBLE)
 
 
 class Team(Protocol):
@@ -54,17 +56,20 @@ class SharedSearch:
     ----------
     live
         The tree gives open nodes away, and takes them as `seeds`.
-    splitting
-        The tree has been stopped to be split.
+    seeded
+        The present tree will ask for `seeds`.
+    abandoned
+        It has been stopped: to be split, or because no nodes are left for it.
     """
 
     def __init__(
         self, referee: Referee, solve: Callable[[SharedSearch], Outcome], searchers: int, *, live: bool
     ) -> None:
         self.referee, self.run, self.solve = referee, referee.run, solve
-        self.searchers, self.live, self.splitting = searchers, live, False
+        self.searchers, self.live, self.seeded, self.abandoned = searchers, live, False, False
         self.open: OpenNodes[list[Branch]] = OpenNodes(self.run, loop=self._loop)
-        self._part: list[Branch] = []
+        #: Empty for the whole, and None while a root waits for its seeds.
+        self._part: list[Branch] | None = None
         self._leaving: list[Branch] = []
         self._bound, self._next_gift, self._nodes_before = -math.inf, 0.0, 0
 
@@ -82,39 +87,67 @@ class SharedSearch:
 
     def search(self) -> Outcome:
         """Run to the end; raises `Stop` at a limit."""
-        self.open.push(-math.inf, [])
-        last = self._loop()
-        return dataclasses.replace(last, bound=min(self.open.floor, self.open.least))
+        with self.open._shared():
+            outcome = self._search([])
+            if outcome is None or outcome.status in _DECIDED:
+                outcome = self._search_the_rest() or outcome
+        bound = min(self.open.floor, self.open.least)
+        return dataclasses.replace(outcome or Outcome(Status.OPTIMAL, bound), bound=bound)
 
-    def _loop(self) -> Outcome:
-        """Search parts until none is left, or one ends undecided. Returns the last one's outcome."""
-        run, referee, outcome = self.run, self.referee, Outcome(Status.OPTIMAL, math.inf)
-        for part in self.open:
-            self._part = part
-            run.nodes -= 1  # the vendor counts its root
-            self._bound = min((node.bound for node in self._part), default=-math.inf)
-            self._leaving, self._next_gift, self._nodes_before = [], time.perf_counter() + PAUSE, run.nodes
-            run.onward = self._onward
-            try:
-                outcome = self.solve(self)
-            finally:
-                run.onward = None
-            self.send()
-            if self.splitting:
-                self._split()
-                continue
-            self.open.drop(max(self._bound, outcome.bound))
-            referee.floor = math.inf
-            if outcome.status not in (Status.OPTIMAL, Status.INFEASIBLE):
+    def _loop(self) -> None:
+        with self.open._shared():
+            self._search_the_rest()
+
+    def _search_the_rest(self) -> Outcome | None:
+        """Search parts until none is left, or one ends undecided. Returns the outcome of that one."""
+        exchange = self.open._exchange
+        while self.open or (exchange is not None and exchange.release()):
+            part = None if self.live else self._take()
+            if part is None and not self.live:
                 break
-        return outcome
+            outcome = self._search(part)
+            if outcome is not None and outcome.status not in _DECIDED:
+                return outcome
+            while outcome is not None and self._part is None and self._take() is not None:
+                self.open.drop(outcome.bound)  # the root alone has settled the whole
+        return None
 
-    def _split(self) -> None:
-        referee, self.splitting = self.referee, False
-        referee.halted, referee.floor, referee.failure = False, math.inf, ""
-        for box in reversed(ramp_up.boxes(referee, _BOXES_PER_SEARCHER * self.searchers)):
-            box.bound = self.run.bound
-            self.open.push(box.bound, [box])
+    def _take(self) -> list[Branch] | None:
+        """The best part that waits, or that will come."""
+        while self.open._goes_on():
+            for bound, part in self.open._spare(1, busy=True):
+                if not self.open.prunes(bound):
+                    return part
+        return None
+
+    def _begin(self, part: list[Branch] | None) -> None:
+        self._part, self._next_gift = part, time.perf_counter() + PAUSE
+        self._bound = math.inf if part is None else min((node.bound for node in part), default=-math.inf)
+
+    def _search(self, part: list[Branch] | None) -> Outcome | None:
+        """Run one tree. None if it was abandoned."""
+        run, referee = self.run, self.referee
+        self._begin(part)
+        self.seeded, self._nodes_before, run.onward = part is None, run.nodes, self._onward
+        try:
+            outcome = self.solve(self)
+        finally:
+            run.onward = None
+        self.send()
+        referee.floor = math.inf  # the outcome has it
+        if not self.abandoned:
+            self.open.drop(max(self._bound, outcome.bound))
+            return outcome
+        self.abandoned, referee.halted = False, False
+        if not self.live:
+            for box in reversed(ramp_up.boxes(referee, _BOXES_PER_SEARCHER * self.searchers)):
+                box.bound = run.bound
+                self.open.push(box.bound, [box])
+        return None
+
+    def _abandon(self) -> NoReturn:
+        self.abandoned = True
+        raise Restart
 
     def _onward(self, bound: float) -> float:
         """Trade, at a moment when no handler is at work. Returns the bound of the whole search."""
@@ -122,9 +155,10 @@ class SharedSearch:
         exchange = self.open._exchange
         if exchange is not None:
             exchange.trade(bound)
+            if self._part is None and not self.open and exchange.bound == math.inf:
+                self._abandon()
             if not (self.live or self._part) and self.wanted and self.run.nodes > self._nodes_before:
-                self.splitting = True
-                raise Restart
+                self._abandon()
         return min(bound, self.open.least, self.open.floor, math.inf if exchange is None else exchange.bound)
 
     def model(self) -> Model:
@@ -137,14 +171,20 @@ class SharedSearch:
 
     # What a live tree sees.
 
-    @property
     def seeds(self) -> Sequence[Branch]:
-        return self._part
+        if self._part is None:
+            self._begin(self._take())
+        return self._part or self._abandon()
 
     @property
     def wanted(self) -> bool:
         exchange, referee = self.open._exchange, self.referee
-        if exchange is None or not exchange.wanted or time.perf_counter() < self._next_gift:
+        if (
+            exchange is None
+            or not exchange.wanted
+            or self._part is None
+            or time.perf_counter() < self._next_gift
+        ):
             return False
         return not (referee.on_rows or referee.big_m.doubts)  # bounds would not tell nodes apart, or not hold
 

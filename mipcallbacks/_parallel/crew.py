@@ -51,6 +51,8 @@ class _Member:
         Its parcels since it was last idle.
     known
         The value of the best point that it has.
+    ready
+        It was waiting for nodes when it last reported.
     asked
         It will send nodes when it can.
     """
@@ -94,8 +96,11 @@ class Crew:
         if self._members and (self.wanted or not self._inbox.empty() or self._has_news()):
             self._attend(in_hand, 0)
 
+    def release(self) -> bool:
+        return any(member.held for member in self._members)
+
     def refill(self) -> None:
-        while not self._queue and any(member.held for member in self._members):
+        while not self._queue and self.release():
             self._attend(None, 0.02)
             self._queue.report(math.inf)
 
@@ -234,7 +239,11 @@ class Crew:
             self._dismiss(member)
         else:
             self._queue.drop(report.floor)
-            member.last, member.ready, referee.failure = report, True, referee.failure or report.failure
+            member.last, member.ready, referee.failure = (
+                report,
+                report.waiting,
+                referee.failure or report.failure,
+            )
         if report.idle and report.received == member.sent:
             member.held, member.asked = [], False
         if report.error is not None:

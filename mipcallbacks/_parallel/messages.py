@@ -61,8 +61,8 @@ class Report:
         The number of parcels that this accounts for.
     bound, floor
         The least bound of the nodes that it holds, and of those that it has dropped.
-    idle
-        It holds no node.
+    idle, waiting
+        It holds no node; and it is ready for more.
     ended, error
         It has stopped without finishing its nodes; because of this, if not because it was told to.
     """
@@ -71,6 +71,7 @@ class Report:
     bound: float = math.inf
     floor: float = math.inf
     idle: bool = False
+    waiting: bool = False
     pruned_from: float = math.inf
     failure: str = ""
     point: Floats | None = None

@@ -17,7 +17,7 @@ from typing import Any
 
 import cloudpickle
 
-from .._process import blas
+from .._process import blas, heap
 from .._rules.job import Classes, Job
 from .._rules.lazy_pool import LazyPool
 from .._rules.running import running
@@ -87,6 +87,7 @@ class Worker:
         job.handlers, job.pool = self._callbacks.handlers, self._callbacks.pool
         searcher = Searcher.unpacked(order.search, job, cleanup)
         cleanup.enter_context(blas.single_threaded)
+        cleanup.enter_context(heap.retained)
         return searcher
 
 
@@ -131,8 +132,12 @@ class _Exchange:
         if news and (in_hand is not None or self._queue):
             self._tell(min(self._queue.least, math.inf if in_hand is None else in_hand), parcel)
 
-    def refill(self) -> None:
+    def release(self) -> bool:
         self._tell(math.inf, idle=True)
+        return True
+
+    def refill(self) -> None:
+        self._tell(math.inf, idle=True, waiting=True)
         while not self._queue:
             self._read()
 
@@ -150,9 +155,11 @@ class _Exchange:
             self._searcher.take(note.parcel)
             self._received += 1
 
-    def _tell(self, bound: float, parcel: Parcel | None = None, *, idle: bool = False) -> None:
+    def _tell(
+        self, bound: float, parcel: Parcel | None = None, *, idle: bool = False, waiting: bool = False
+    ) -> None:
         report, self._due = self._report(), time.perf_counter() + _ROUTINE
-        report.bound, report.parcel, report.idle = bound, parcel, idle
+        report.bound, report.parcel, report.idle, report.waiting = bound, parcel, idle, waiting
         self._send(pickle.dumps(report))
 
     def _report(self) -> Report:

@@ -1,1 +1,1 @@
-"""What a solve shares with the whole process: signals, BLAS threads, warnings and the terminal."""
+"""What a solve shares with the whole process: signals, BLAS threads, the heap, warnings and the terminal."""

@@ -30,8 +30,11 @@ class Share(Protocol):
     """How a vendor's tree trades open nodes with other searches. A node is its bounds on the variables."""
 
     @property
+    def seeded(self) -> bool:
+        """Whether only `seeds` need be searched."""
+
     def seeds(self) -> Sequence[Branch]:
-        """If there are any, only these need be searched: make them the root's children."""
+        """The root's children. Ask when it is about to branch, under `Referee.guard`: this may wait."""
 
     @property
     def wanted(self) -> bool:

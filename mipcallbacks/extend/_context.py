@@ -68,6 +68,9 @@ class Exchange(Protocol):
     def trade(self, in_hand: float | None = None) -> None:
         """Pass points and nodes on. Cheap. `in_hand` is the bound of a node that is being searched."""
 
+    def release(self) -> bool:
+        """Declare that we hold no node, and want none yet. Returns whether others may hold some."""
+
     def refill(self) -> None:
         """Wait until the queue has nodes again, or nobody has any."""
 

@@ -105,7 +105,7 @@ class Callback:
         self.first = bool(referee.builtin)
         judged, at_nodes = referee.wants("lazy", "feasible"), referee.wants("user_cuts", "heuristic")
         self.branches = sees_branching(referee) or (judged and not task.model.integer.all())
-        self.share, self.seeds = task.share, task.share.seeds if task.share else ()
+        self.share, self.unseeded = task.share, bool(task.share and task.share.seeded)
         #: How many nodes are still to be given away; and the depth down to which bounds tell nodes apart.
         self.owed, self.distinct_to = 0, math.inf
         #: Only the nodes whose point was rejected need us there.
@@ -238,8 +238,8 @@ class Callback:
         children: Sequence[Branch] | None
         if note.rest:
             children = note.rest
-        elif self.seeds:
-            children, self.seeds = [seed for seed in self.seeds if _meets(seed, point)], ()
+        elif self.share is not None and self.unseeded:
+            children, self.unseeded = [seed for seed in self.share.seeds() if _meets(seed, point)], False
         elif self.share is not None and self._gives_away(self.share, context, point):
             children = []
         elif rejected is not None and np.allclose(rejected[0], point.x, rtol=1e-9, atol=1e-7):

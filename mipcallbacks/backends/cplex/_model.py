@@ -114,7 +114,7 @@ class Cplex(Backend):
         options, tuning = self.options, task.tuning
         # Python handlers run one at a time, so more threads would only queue for them.
         threads = 1 if task.share else options.threads or (1 if referee.builtin else None)
-        branching = referee.needs_branching or bool(task.share and task.share.seeds)
+        branching = referee.needs_branching or bool(task.share and task.share.seeded)
         settings = {
             "mip.tolerances.mipgap": min(task.relative_gap, 1.0),
             "mip.tolerances.absmipgap": task.absolute_gap,

@@ -145,7 +145,7 @@ class Scip(Backend):
         if _is_nonlinear(task):
             # Once a nonlinear row has become linear, shifting its integer to 0-1 can lose the optimum.
             settings["presolving/inttobinary/maxrounds"] = 0
-        seeded = bool(task.share and task.share.seeds)
+        seeded = bool(task.share and task.share.seeded)
         if seeded or referee.wants("lazy", "feasible", "branch"):
             settings |= {"misc/usesymmetry": 0, "misc/allowstrongdualreds": False}
         if seeded or referee.needs_branching or referee.wants("feasible"):

@@ -19,8 +19,9 @@ from ..._rules.intake import Branch
 from ..._rules.referee import Referee
 from .._base import Share
 
-#: A search gives away every other one of its open nodes if it has so many, and at most so many.
-_FEWEST, _MOST = 4, 1000
+#: A search gives away every other one of its open nodes if it has so many, and at most so many. Fewer would
+#: not repay the strong branching by which the receiver learns its pseudocosts.
+_FEWEST, _MOST = 200, 1000
 #: SCIP's codes for a bound that branching has set, and for a lower bound.
 _BRANCHING, _LOWER = 0, 0
 
@@ -29,14 +30,14 @@ def share_nodes(solver: pyscipopt.Model, x: list[Any], share: Share, referee: Re
     """Include the plugins that give nodes away and, if there are seeds, make them the root's children."""
     trader = _Trader(solver, x[: referee.run.plan.model.num_variables], share, referee)
     solver.includeEventhdlr(_Giver(trader), "giver", "gives open nodes away")
-    if share.seeds:
+    if share.seeded:
         solver.includeConshdlr(_Seeder(trader), "seeder", "seeds", enfopriority=9_900_000, needscons=False)
 
 
 class _Trader:
     def __init__(self, solver: pyscipopt.Model, x: list[Any], share: Share, referee: Referee) -> None:
         self.solver, self.x, self.share, self.referee, self.run = solver, x, share, referee, referee.run
-        self.seeds, self.judged = share.seeds, referee.wants("lazy", "feasible")
+        self.unseeded, self.judged = share.seeded, referee.wants("lazy", "feasible")
         self.limit = self.run.incumbent
         self.given: set[int] = set()
 
@@ -62,7 +63,7 @@ class _Trader:
         elif node.getNumber() in self.given:
             self.given.remove(node.getNumber())
             solver.cutoffNode(node)
-        elif self.share.wanted:
+        elif self.share.wanted and solver.getNLeaves() >= _FEWEST:
             leaves = [leaf for leaf in solver.getLeaves() if leaf.getNumber() not in self.given]
             if len(leaves) >= _FEWEST:
                 self.give(leaves)
@@ -103,7 +104,7 @@ class _Trader:
 
     def plant(self) -> Any:
         solver, active, made = self.solver, self.active, False
-        seeds, self.seeds = self.seeds, ()
+        seeds, self.unseeded = self.share.seeds(), False
         lb, ub = [v.getLbLocal() for v in active], [v.getUbLocal() for v in active]
         for rank, seed in enumerate(seeds):
             lower = {j: value for j, value in seed.lb.items() if value > lb[j]}
@@ -155,8 +156,8 @@ class _Seeder(pyscipopt.Conshdlr):
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
         trader = self.trader
-        result = trader.referee.guard(trader.plant) if trader.seeds else None
-        return {"result": RESULT.FEASIBLE if result is None else result}
+        result = trader.referee.guard(trader.plant) if trader.unseeded else RESULT.FEASIBLE
+        return {"result": RESULT.CUTOFF if result is None else result}
 
     consenfops = consenfolp
 

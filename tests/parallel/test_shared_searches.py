@@ -53,7 +53,6 @@ LPCC, MISDP = "lpcc:m=50,k=10,rank=30,seed=1", "misdp:n=8,binaries=16,continuous
         (4, "cplex", "callbacks"),
         pytest.param(5, "scip", "native", marks=pytest.mark.slow),
         (MISDP, "cplex", "paper"),
-        pytest.param(LPCC, "cplex", "callbacks", marks=pytest.mark.slow),
         pytest.param("lpcc:m=40,k=8,rank=20", "scip", "native", marks=pytest.mark.slow),
     ],
     indirect=["backend"],

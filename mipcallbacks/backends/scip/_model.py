@@ -46,8 +46,9 @@ _HASTY = {
     "estimation/restarts/restartpolicy": "n",
     "misc/usesymmetry": 0,
     "propagating/obbt/freq": -1,
-    "heuristics/multistart/freq": -1,
-    "heuristics/mpec/freq": -1,
+    # The dives stay: they find most of a short search's points.
+    **{f"heuristics/{name}/freq": -1 for name in ("rens", "rins", "alns", "crossover", "gins")},
+    **{f"heuristics/{name}/freq": -1 for name in ("undercover", "multistart", "mpec")},
 }
 
 
@@ -119,7 +120,6 @@ class Scip(Backend):
         if tuning.hasty:
             solver.setPresolve(SETTING.FAST)
             solver.setSeparating(SETTING.FAST)
-            solver.setHeuristics(SETTING.FAST)
             solver.setParams(_HASTY)
         if not tuning.presolve:
             solver.setPresolve(SETTING.OFF)

@@ -133,8 +133,9 @@ class Cplex(Backend):
             settings["mip.limits.auxrootthreads"] = -1
         if referee.wants("lazy", "feasible", "branch", "user_cuts"):
             settings["preprocessing.reformulations"] = 0
-        if any((row.quadratic.first != row.quadratic.second).any() for row in task.model.quadratic_rows):
-            settings["preprocessing.reduce"] = 0  # they can lose the optimum of rows that are not diagonal
+        if rows := [row.quadratic for row in task.model.quadratic_rows]:
+            # Its dual reductions can lose the optimum of such rows, and with mixed terms the primal ones too.
+            settings["preprocessing.reduce"] = int(all((row.first == row.second).all() for row in rows))
         for name, value in settings.items():
             if value is not None:
                 _parameter(solver, name).set(value)

@@ -17,8 +17,12 @@ from ._schur import dense_cost, sparse_cost
 #: Beyond these the dense method is not used: variables, and microseconds for one iteration.
 _MOST_VARIABLES = 3000
 _MOST_COST = 1e6
-#: Above this many variables, only the latest iterates are kept.
-_HISTORY = 500
+#: Setting a problem up costs about as much as this many iterations.
+_SET_UP = 2
+#: A node's iteration takes about this share of `iteration_cost`, since fixings take rows away.
+_WARM = 0.65
+#: Above this many variables, or entries in the cone, only the latest iterates keep their factors.
+_HISTORY, _HISTORY_SLOTS = 500, 50_000
 #: A rough optimum is known to within this share of its distance from the cutoff.
 _ROUGH = 0.03
 
@@ -82,6 +86,9 @@ class Relaxation:
     def __init__(self, context: Context, conic: Conic, restore: Callable[[Floats], Floats]) -> None:
         self.context, self.conic, self._restore = context, conic, restore
         self._step = _objective_step(conic)
+        #: The estimated microseconds of all solves so far. Unlike the clock, it is the same in every run.
+        self.work = 0.0
+        self._costs: dict[int, float] = {}
 
     @property
     def cutoff(self) -> float:
@@ -119,12 +126,16 @@ class Relaxation:
         if problem is None:
             return Solution(math.inf)
         self.context.counts["sdps"] += 1
+        variables, before = len(problem.c), self.context.counts["sdp iterations"]
         solution = Solution(-math.inf, Certifier(problem))
         with np.errstate(all="ignore"):
             if not len(problem.c):
                 self._check(solution)
             elif not self._follow(solution, start, enough) and start is not None:
                 self._follow(solution, None, enough)
+        if variables not in self._costs:
+            self._costs[variables] = _WARM * min(iteration_cost(self.conic, variables), _MOST_COST)
+        self.work += (self.context.counts["sdp iterations"] - before + _SET_UP) * self._costs[variables]
         return solution
 
     def _check(self, solution: Solution) -> None:
@@ -155,8 +166,8 @@ class Relaxation:
             self.context.remaining()
             self.context.counts["sdp iterations"] += 1
             path.append(at)
-            if len(problem.c) > _HISTORY and len(path) > 2:
-                path[-3].solve = None
+            if (len(problem.c) > _HISTORY or len(at.s) > _HISTORY_SLOTS) and len(path) > 2:
+                path[-3].solve, path[-3].factors, path[-3].Z_roots = None, [], []
             objective = problem.offset + float(problem.c @ at.y)
             feasible = at.infeasibility <= 1e-8
             if not solution.feasible or (feasible and objective < solution.objective):

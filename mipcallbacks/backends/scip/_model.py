@@ -46,8 +46,9 @@ _HASTY = {
     "estimation/restarts/restartpolicy": "n",
     "misc/usesymmetry": 0,
     "propagating/obbt/freq": -1,
-    "heuristics/multistart/freq": -1,
-    "heuristics/mpec/freq": -1,
+    # The dives stay: they find most of a short search's points.
+    **{f"heuristics/{name}/freq": -1 for name in ("rens", "rins", "alns", "crossover", "gins")},
+    **{f"heuristics/{name}/freq": -1 for name in ("undercover", "multistart", "mpec")},
 }
 
 
@@ -119,7 +120,6 @@ class Scip(Backend):
         if tuning.hasty:
             solver.setPresolve(SETTING.FAST)
             solver.setSeparating(SETTING.FAST)
-            solver.setHeuristics(SETTING.FAST)
             solver.setParams(_HASTY)
         if not tuning.presolve:
             solver.setPresolve(SETTING.OFF)
@@ -145,7 +145,7 @@ class Scip(Backend):
         if _is_nonlinear(task):
             # Once a nonlinear row has become linear, shifting its integer to 0-1 can lose the optimum.
             settings["presolving/inttobinary/maxrounds"] = 0
-        seeded = bool(task.share and task.share.seeds)
+        seeded = bool(task.share and task.share.seeded)
         if seeded or referee.wants("lazy", "feasible", "branch"):
             settings |= {"misc/usesymmetry": 0, "misc/allowstrongdualreds": False}
         if seeded or referee.needs_branching or referee.wants("feasible"):

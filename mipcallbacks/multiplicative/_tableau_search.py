@@ -30,7 +30,9 @@ _AGAIN = 0.3
 #: At a fractional point an outcome is split, and no integer, if the secants err by this multiple of the gap.
 _SPATIAL = 1.3
 #: After so many LPs the search gives up if a tenth of them have failed, or the usual one takes more work.
-_TRIAL, _WORK = 20, 1e6
+_TRIAL, _WORK = 20, 2e5
+#: Cuts in outcome space need LPs of the whole model, so that work is allowed again for so many nonzeros.
+_NONZEROS = 7000
 
 #: A box, and the basis of its parent.
 Node = tuple[Floats, Ints]
@@ -50,6 +52,7 @@ class TableauSearch:
         shared = None if space.subproblem.recorder.active else self._loop
         self._open: OpenNodes[Node] = OpenNodes(space.context, loop=shared)
         self._batches = self._solves = self._failures = self._work = 0
+        self._most_work = _WORK * (1 + space.subproblem.region.model.A.nnz / _NONZEROS)
 
     def search(self) -> bool:
         """Returns whether the incumbent is proven optimal; `context.bound` holds either way."""
@@ -75,7 +78,7 @@ class TableauSearch:
 
     def _hopeless(self) -> bool:
         count = max(self._solves, _TRIAL)
-        return self._failures > max(count / 10, _TRIAL) or self._work > count * _WORK
+        return self._failures > max(count / 10, _TRIAL) or self._work > count * self._most_work
 
     def _level(self) -> float:
         """No gap is sought below the tolerance, which the LPs could not show."""

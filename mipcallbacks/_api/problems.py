@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+
+from .._data import languages, lookup
 from ..bilevel import BilevelResult
 from ..errors import ModelError
 from ..frontends import as_model
 from ..frontends._edits import watching
 from ..lpcc import inverse_qp_model, lpcc_model
 from ..misdp import dual_model, primal_model
-from ..multiplicative import product_model
+from ..model import Model
+from ..multiplicative import Ratio, product_model
 from ..result import Result
 from .solving import solve
 
@@ -178,7 +183,8 @@ def solve_multiplicative(
     Parameters
     ----------
     factors, model, exponents, sense
-        As in `product_model`.
+        As in `product_model`. A factor may also be a variable, or a linear or quadratic expression, of the
+        language that `model` is written in.
     **options
         Passed to `mipcallbacks.solve`. The gap is relative to the product, however small that is.
 
@@ -188,6 +194,22 @@ def solve_multiplicative(
         If a factor has a value that is not finite; is not convex and positive on the feasible set, for a
         minimum; or is not concave, for a maximum.
     """
-    product = product_model(factors, model, exponents, sense=sense)
+    feasible = as_model(model)
+    if isinstance(factors, Iterable) and not isinstance(factors, (str, Mapping)):
+        factors = [_plain_factor(item, feasible, f"factor {k}") for k, item in enumerate(factors)]
+    product = product_model(factors, feasible, exponents, sense=sense)
     with watching(model, options):
         return solve(product, **options)
+
+
+def _plain_factor(item: Any, model: Model, what: str) -> Any:
+    """``(Q, a, b)`` for a variable or an expression of a modelling language; any other factor as it is."""
+    if isinstance(item, Ratio):
+        return Ratio(_plain_factor(item.numerator, model, what), _plain_factor(item.denominator, model, what))
+    if not languages.kind(item).startswith(("variable", "expression")):
+        return item
+    n = model.num_variables
+    terms = lookup.expression(item, n, model.names, what)
+    a = np.bincount(np.array(terms.indices, dtype=int), np.array(terms.values, dtype=float), n)
+    Q = sp.csr_array((terms.products, (terms.first, terms.second)), shape=(n, n), dtype=float)
+    return (Q + Q.T) / 2, a, terms.constant

@@ -197,3 +197,19 @@ def test_the_command_line(tmp_path, capfd):
         assert ("warning" in err) == (not flags)
     assert main(["solve", path, "--sense", "max"]) != 0
     assert "--product" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("language", ["pyscipopt", "gurobipy", "pyomo.environ"])
+def test_factors_in_the_models_own_language(language):
+    package = pytest.importorskip(language)
+    if language == "pyomo.environ":
+        model = package.ConcreteModel()
+        model.x, model.y = x, y = [package.Var(bounds=(1, 4)) for _ in range(2)]
+        model.row, model.cost = package.Constraint(expr=x + y <= 5), package.Objective(expr=x)
+    else:
+        model = package.Model()
+        x, y = (model.addVar(lb=1, ub=4) for _ in range(2))
+        (model.addCons if language == "pyscipopt" else model.addConstr)(x + y <= 5)
+    reaches(maximised([x, 2 * y + 2], model, backend="scip"), 18)
+    least = mc.solve_multiplicative([x * x + x * y + y * y, Ratio(x + 1, x)], model, backend="scip")
+    assert least.objective == pytest.approx(6, rel=1e-4)

@@ -58,7 +58,7 @@ class Definitions:
 
     def block(self, block: PsdBlock) -> PsdBlock:
         """`block` without defined variables; itself if it has none."""
-        if not np.isin(block.variables, np.flatnonzero(self.defined)).any():
+        if not (self.defined.any() and np.append(self.defined, False)[block.variables].any()):
             return block
         n = self._size
         places, place = np.unique(block.rows * block.size + block.columns, return_inverse=True)

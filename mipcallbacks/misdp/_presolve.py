@@ -232,11 +232,21 @@ def tighten_by_minors(context: Context, plan: Plan, blocks: list[Expressions]) -
         if not len(limits):
             break
         impose(plan, limits.select(limits.lengths == 1))
+        limits = limits.select(_can_tighten(limits, model.lb, model.ub))
         box = propagator(limits.scaled(1 / limits.largest()), model.integer).tighten(model.lb, model.ub)
         context.remaining()
         if box is not None:
             model.lb[model.integer], model.ub[model.integer] = box[0][model.integer], box[1][model.integer]
     impose(plan, Rows.stack([block.covers(model) for block in timed(context, blocks)]))
+
+
+def _can_tighten(rows: Rows, lb: Floats, ub: Floats) -> Bools:
+    """The rows with less room than one of their terms spans; propagation learns nothing from the others."""
+    ends = rows.values * lb[rows.indices], rows.values * ub[rows.indices]
+    low, high = np.minimum(*ends), np.maximum(*ends)
+    room = np.minimum(rows.ub - rows.reduce(np.add, low), rows.reduce(np.add, high) - rows.lb)
+    span = rows.reduce(np.maximum, high - low)
+    return (room < span) | (span == np.inf)
 
 
 def merge_expansions(plan: Plan) -> int:

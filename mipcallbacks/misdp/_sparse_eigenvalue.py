@@ -50,7 +50,7 @@ class SparseEigenvalue:
         """The structure, if the plan's model has it around `block`."""
         n, variables = block.size, block.variables[block.variables >= 0]
         model = context.plan.model
-        if 2 * len(variables) < n * (n + 1) or len(np.unique(variables)) < len(variables):
+        if not n * (n + 1) // 2 <= len(variables) <= model.num_variables or np.bincount(variables).max() > 1:
             return None
         if (model.integer & (model.ub - model.lb <= 1)).sum() < n:
             return None

@@ -15,17 +15,10 @@ from suites import SUITES, Suite
 import mipcallbacks as mc
 from mipcallbacks import bench
 
-SCRIPTS = (
-    "by_hand_ratios",
-    "tsp",
-    "converting",
-    "reading",
-    "subtrees",
-    "bilevel",
-    "conic",
-    "inverse_qps",
-    "quadratic",
-)
+#: The scripts that take the folder of public instances, and those that compare with an earlier checkout.
+PUBLIC = ("subtrees", "bilevel", "conic", "misdp", "inverse_qps", "quadratic")
+EARLIER = ("by_hand_ratios", "misdp")
+SCRIPTS = ("by_hand_ratios", "tsp", "converting", "reading", *PUBLIC)
 PARTS = ("import", *SCRIPTS, *SUITES)
 #: The exit code of a script that ran to its end, but missed a target.
 MISSED = 3
@@ -50,13 +43,14 @@ def import_time() -> str:
     return "".join(f"`{code}`: {min(seconds(code) for _ in range(5)):.2f} s\n" for code in codes)
 
 
-def script(name: str, instances: Path | None, results: Path) -> str:
+def script(name: str, instances: Path | None, earlier: Path | None, results: Path) -> str:
     command = [sys.executable, Path(__file__).with_name(f"{name}.py")]
     if name == "subtrees":
         command += ["--record", results / "subtrees.json"]
-        command += ["--folder", instances] if instances else []
-    if name in ("bilevel", "conic", "inverse_qps", "quadratic") and instances:
+    if name in PUBLIC and instances:
         command += ["--folder", instances]
+    if name in EARLIER and earlier:
+        command += ["--earlier", earlier]
     done = subprocess.run(command, stdout=subprocess.PIPE, text=True)
     if done.returncode not in (0, MISSED):
         raise SystemExit(f"{done.stdout}{name}.py failed")
@@ -115,9 +109,8 @@ def main() -> int:
     parser.add_argument(
         "--only", nargs="+", choices=PARTS, default=PARTS, metavar="PART", help=", ".join(PARTS)
     )
-    parser.add_argument(
-        "--instances", type=Path, help="a folder with the subfolders lpcc, misdp and bilinear"
-    )
+    parser.add_argument("--instances", type=Path, help="the folder of public instances")
+    parser.add_argument("--earlier", type=Path, help="a checkout of release ad40483, to compare with")
     parser.add_argument("--results", type=Path, default=Path("results"), help="delete it to start afresh")
     arguments = parser.parse_args()
     results, sound = arguments.results, True
@@ -128,13 +121,11 @@ def main() -> int:
             text, right = run_suite(name, arguments.instances, results)
             sound &= right
         else:
-            generated = (
-                name in ("subtrees", "bilevel", "conic", "inverse_qps", "quadratic")
-                and not arguments.instances
-            )
+            generated = name in PUBLIC and not arguments.instances
             kept = results / f"{name}{'-generated' * generated}.txt"
             if not kept.exists():
-                text = import_time() if name == "import" else script(name, arguments.instances, results)
+                folders = arguments.instances, arguments.earlier, results
+                text = import_time() if name == "import" else script(name, *folders)
                 kept.write_text(text)
             text = kept.read_text()
         report.append(f"## {name}\n\n{text}")

@@ -50,8 +50,9 @@ def test_pauses_come_when_asked_and_repeatably(backend):
 @pytest.mark.parametrize("quadratic", [False, True])
 def test_an_offered_point_lets_the_solver_finish(backend, quadratic):
     model, x = market_split(quadratic)
+    nodes = 4000 if backend == "xpress" else 2000  # its proof is longer
     helped, alone = (
-        mc.solve(model, backend, "native", handlers=[Pausing(act)], threads=1, node_limit=2000)
+        mc.solve(model, backend, "native", handlers=[Pausing(act)], threads=1, node_limit=nodes)
         for act in (lambda context, count: context.offer(x), lambda context, count: None)
     )
     assert helped.status == "optimal" and np.array_equal(helped.x, x)

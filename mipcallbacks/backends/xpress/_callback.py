@@ -220,15 +220,14 @@ class Callback:
         branching.addBranches(len(children))
         branching.setPriority(1)
         for k, child in enumerate(inheriting(child, visit.kept) for child in children):
-            types, limits, starts, columns, coefficients = _packed([] if child.rows is None else [child.rows])
-            # Xpress would apply bounds to its scaled variables. It makes the right ones of such rows.
-            for sense, side in (("G", child.lb), ("L", child.ub)):
-                types += sense * len(side)
-                limits += side.values()
-                starts += range(len(columns) + 1, len(columns) + len(side) + 1)
-                columns += side
-                coefficients += [1.0] * len(side)
-            branching.addRows(k, types, limits, starts[:-1], columns, coefficients)
+            if child.lb or child.ub:
+                types = "L" * len(child.lb) + "U" * len(child.ub)
+                branching.addBounds(
+                    k, types, [*child.lb, *child.ub], [*child.lb.values(), *child.ub.values()]
+                )
+            if child.rows is not None:
+                types, limits, starts, columns, coefficients = _packed([child.rows])
+                branching.addRows(k, types, limits, starts[:-1], columns, coefficients)
         return branching
 
     def _newnode(self, _: xp.problem, __: Any, parent: int, number: int, k: int) -> None:

@@ -126,6 +126,8 @@ class Xpress(Backend):
             settings |= dict.fromkeys(("mipdualreductions", "symmetry", "precomponents", "mipcomponents"), 0)
         if sees_nodes(referee):
             settings |= dict.fromkeys(_PRESOLVING, 0)
+        if referee.wants("branch", "feasible"):
+            settings["scaling"] = 0  # it would take the bounds of children as those of its scaled variables
         solver.setControl({name: value for name, value in settings.items() if value is not None})
         if options.verbose:
             solver.setOutputEnabled(True)

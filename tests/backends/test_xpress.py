@@ -99,3 +99,13 @@ with mc.LP(mc.Model(-np.ones(200), rng.random((100, 200)), row_ub=1), "xpress") 
             print(press, end="")
 """
     assert run(code).stdout == "01234567"
+
+
+def test_an_indicator_on_a_member_of_an_sos(backend):
+    """Only x1 can be nonzero, and then the indicator's row holds anyway."""
+    model = mc.Model(
+        [0, 3, -3], [[0, 5, 4]], row_ub=8, lb=[0, 1, -1], ub=[1, np.inf, np.inf], integer=[1, 0, 0]
+    )
+    model.add_sos(1, [2, 0, 1])
+    model.add_indicator(0, {1: 2, 2: 1}, lb=1, value=0)
+    assert mc.solve(model, backend).objective == pytest.approx(3)

@@ -81,7 +81,9 @@ def test_a_converted_model_warns_when_it_is_solved(g):
     [
         lambda model, **options: mc.solve_many([model], **options),
         lambda model, **options: mc.solve_bilevel(model, [1], [0], [1], **options),
-        lambda model, **options: mc.solve_multiplicative([([1, 0], 1), ([0, 1], 1)], model, sense="min", **options),
+        lambda model, **options: mc.solve_multiplicative(
+            [([1, 0], 1), ([0, 1], 1)], model, sense="min", **options
+        ),
         mc.solve_bilinear,
     ],
 )

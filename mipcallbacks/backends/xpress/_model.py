@@ -124,7 +124,8 @@ class Xpress(Backend):
         }
         if referee.wants("lazy", "feasible", "branch"):
             settings |= dict.fromkeys(("mipdualreductions", "symmetry", "precomponents", "mipcomponents"), 0)
-        if sees_nodes(referee):
+        # With an indicator on a member of an SOS, its presolve can call a feasible model infeasible.
+        if sees_nodes(referee) or (task.model.sos and task.model.indicators):
             settings |= dict.fromkeys(_PRESOLVING, 0)
         if referee.wants("branch", "feasible"):
             settings["scaling"] = 0  # it would take the bounds of children as those of its scaled variables

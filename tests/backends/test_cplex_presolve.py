@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from campaign.trials import trials
 from scipy.optimize import minimize
 
 import mipcallbacks as mc
@@ -31,3 +32,8 @@ def test_a_cone_beside_a_pair(backend):
     model.add_cone([[-2, 0, 0, 0], [2, 0, 0, 0]], [-1, -3], [0, -3, 0, 0], 4.55)
     best = 12 + 2 * (4.55 - 10**0.5) / 3
     assert mc.solve(model, backend, "native").objective == pytest.approx(best, rel=2e-4)
+
+
+def test_a_fixed_variable_in_mixed_terms(backend):
+    """With presolve on but its reductions off, CPLEX calls this model of the campaign infeasible."""
+    assert [trial.verdict for trial in trials(8493, [backend], ["auto"])] == ["right"]

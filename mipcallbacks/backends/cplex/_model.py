@@ -144,8 +144,10 @@ class Cplex(Backend):
         if referee.wants("lazy", "feasible", "branch", "user_cuts"):
             settings["preprocessing.reformulations"] = 0
         if rows := [row.quadratic for row in task.model.quadratic_rows]:
-            # Its dual reductions can lose the optimum of such rows, and with mixed terms the primal ones too.
-            settings["preprocessing.reduce"] = int(all((row.first == row.second).all() for row in rows))
+            # Its dual reductions can lose the optimum of such rows, and with mixed terms any presolve.
+            settings["preprocessing.reduce"] = 1
+            if any((row.first != row.second).any() for row in rows):
+                settings["preprocessing.presolve"] = 0
         for name, value in settings.items():
             if value is not None:
                 _parameter(solver, name).set(value)

@@ -5,11 +5,12 @@ The folder holds ``bilevel-integer`` (files, ``expected.csv``, and MibS's times 
 """
 
 import argparse
-import csv
 import runpy
 import sys
 import time
 from pathlib import Path
+
+from tables import table
 
 import mipcallbacks as mc
 from mipcallbacks.bench import shifted_mean
@@ -28,10 +29,6 @@ def beats(objective: float | None, bound: float, sense: str) -> bool:
     """Whether a point with this objective shows the bound to be false."""
     sign = 1 if sense == "min" else -1
     return objective is not None and sign * (bound - objective) > 3e-4 * max(1, abs(objective))
-
-
-def table(path: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def integer_followers(folder: Path, backends: list[str]) -> bool:

@@ -5,20 +5,17 @@ machine in ``peer.csv``. Means are geometric and shifted by 1 s; an unfinished r
 """
 
 import argparse
-import csv
 import sys
 import time
 from pathlib import Path
+
+from tables import table
 
 import mipcallbacks as mc
 from mipcallbacks.bench import shifted_mean
 
 MISSED = 3
 LONGEST = 30
-
-
-def table(path: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def run(folder: Path, row: dict[str, str], backend: str, limit: float) -> tuple[mc.Result, float]:

@@ -5,13 +5,14 @@ take one thread. Means are geometric and shifted by 1 s; an unfinished run count
 """
 
 import argparse
-import csv
 import json
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+from tables import table
 
 import mipcallbacks as mc
 from mipcallbacks.bench import shifted_mean
@@ -64,10 +65,6 @@ def mean(runs: list[dict], shift: float = 1) -> float:
 def require_same(name: str, run: dict, optimum: float) -> None:
     if run["solved"] and abs(run["objective"] - optimum) > 3e-4 * max(abs(optimum), 0.01):
         raise SystemExit(f"{name}: {run['objective']}, but the optimum is {optimum}")
-
-
-def table(path: Path) -> list[dict[str, str]]:
-    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def public_files(folder: Path, roots: list[Path]) -> bool:

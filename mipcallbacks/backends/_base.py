@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from .._data.arrays import Floats, widen
+from .._data.arrays import HUGE, Floats, widen
 from .._data.rows import Rows
 from .._rules.intake import Branch
 from .._rules.referee import Referee
@@ -172,6 +172,11 @@ def vendor_form(source: Model) -> Model:
         model.quadratic_rows.append(QuadraticRow(squares, Linear.of([], []), -math.inf, 0))
     model.complementarities, model.products, model.cones = model.complementarities[:0], model.products[:0], []
     return model
+
+
+def finite(value: float) -> float:
+    """A solver's numbers from `HUGE` on as infinities."""
+    return value if abs(value) < HUGE else math.copysign(math.inf, value)
 
 
 def sides(lb: float, ub: float) -> tuple[tuple[str, float], ...]:

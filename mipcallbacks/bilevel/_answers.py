@@ -48,10 +48,9 @@ class Answers:
         self._ties_matter = follower.coupled or not follower.opposition(context.plan.model)
         self._known: dict[bytes, Floats | None] = {}
         self._offered: set[bytes] = set()
-        #: The latest answers that differ, and how many there have been.
+        #: The latest answers that differ, and the hashes of all that there have been.
         self.recent: deque[Floats] = deque(maxlen=_RECENT)
-        self.count = 0
-        self._distinct: set[int] = set()
+        self.distinct: set[int] = set()
 
     def _key(self, x: Floats) -> bytes:
         return (x[self.deciding] + 0.0).tobytes()
@@ -65,10 +64,9 @@ class Answers:
                 self._offered.clear()
             self.context.counts["follower solves"] += 1
             self._known[key] = y = self._solve(x[: len(self._c)])
-            if y is not None and (mark := hash(y.tobytes())) not in self._distinct:
-                self._distinct.add(mark)
+            if y is not None and (mark := hash(y.tobytes())) not in self.distinct:
+                self.distinct.add(mark)
                 self.recent.append(y)
-                self.count += 1
         return self._known[key]
 
     def _solve(self, x: Floats) -> Floats | None:

@@ -67,14 +67,14 @@ class IntersectionCuts(Extension):
     def _learn(self) -> None:
         """Add the disjunctions of new answers, and keep as many as there are in `Answers.recent`."""
         answers, branching = self.branching.answers, self.branching
-        fresh = min(answers.count - self._learned, len(answers.recent))
+        fresh = min(len(answers.distinct) - self._learned, len(answers.recent))
         if fresh:
             limits = [
                 np.append(branching.follower.cost @ y + 1e-7, branching.needed(y) - 1)
                 for y in list(answers.recent)[-fresh:]
             ]
             self.h = np.vstack([self.h, -np.array(limits)])[-len(answers.recent) :]
-            self._learned = answers.count
+            self._learned = len(answers.distinct)
 
     def _deepest(self, x: Floats, node: Node) -> tuple[Floats, Floats] | None:
         """The sides, within the node's box, of the disjunction that `x` violates most."""

@@ -122,10 +122,7 @@ class ProductHandler(Extension):
         tableau = relaxation.lp.tableau(columns) if len(products) else None
         if tableau is None:
             return Rows.empty()
-        cone = intersection.Corner(
-            tableau.slacks, tableau.shifts, columns, tableau.rates, tableau.fixed, tableau.free
-        )
-        return intersection.separate(products, x, lb, ub, cone)
+        return intersection.separate(products, x, lb, ub, intersection.Corner.of(tableau, columns))
 
     def unbounded(self, node: Node) -> Cuts | Sequence[Child] | bool:
         lifting, (lb, ub) = self.lifting, self.box(node)

@@ -19,14 +19,14 @@ import numpy as np
 from cplex.callbacks import Context, UserCutCallback
 from cplex.exceptions import CplexSolverError
 
-from ..._data.arrays import HUGE, Floats
+from ..._data.arrays import Floats
 from ..._data.rows import Rows
 from ..._process import interrupts
 from ..._rules.attempt import Attempt
 from ..._rules.intake import Branch
 from ..._rules.nodes import Point
 from ..._rules.referee import Referee, Verdict, inheriting
-from .._base import Share, Task, sides
+from .._base import Share, Task, finite, sides
 from ._direct import Reader, branch_on_bounds
 
 _ID, _INFO = Context.id, Context.info
@@ -38,11 +38,6 @@ _REFRESHES = 20
 #: Of its open nodes, which it visits best first, a search gives away this part, and at most so many.
 _GIVEN_PART, _MOST_GIVEN = 0.25, 150
 _SOLVED = (Context.solution_status.optimal, Context.solution_status.optimal_infeasible)
-
-
-def finite(value: float) -> float:
-    """CPLEX's large numbers as infinities."""
-    return value if abs(value) < HUGE else math.copysign(math.inf, value)
 
 
 @dataclass(slots=True)

@@ -22,8 +22,8 @@ from ...extend._lp import LinearProgram, LpSettings
 from ...model import Model
 from ...options import Options
 from ...result import Status
-from .._base import Backend, Task, sides
-from ._callback import Callback, finite, sees_branching
+from .._base import Backend, Task, finite, sides
+from ._callback import Callback, sees_branching
 from ._lp import CplexLp, add_columns, add_rows, silent
 
 _LICENCE_ERRORS, _NOT_CONVEX, _HUGE_INTEGER = (1016, 32201), 5002, 3018

@@ -23,16 +23,11 @@ from ..._rules.intake import Branch
 from ..._rules.nodes import Point
 from ..._rules.referee import Referee, Verdict
 from ..._tree.logic import Logic
-from .._base import Task
+from .._base import Task, finite
 
 _EVENTS = SCIP_EVENTTYPE.PRESOLVEROUND | SCIP_EVENTTYPE.LPEVENT | SCIP_EVENTTYPE.NODESOLVED
 #: Rounds of optional cuts at the root and below it; SCIP itself stops sooner when they stall.
 _ROOT_ROUNDS, _NODE_ROUNDS = 100, 5
-
-
-def finite(value: float) -> float:
-    """SCIP's large numbers as infinities."""
-    return value if abs(value) < HUGE else math.copysign(math.inf, value)
 
 
 def side(value: float) -> float | None:

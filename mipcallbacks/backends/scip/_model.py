@@ -21,9 +21,9 @@ from ...extend._lp import LinearProgram, LpSettings
 from ...options import Options
 from ...parts import Linear, Quadratic
 from ...result import Status
-from .._base import Backend, Task
+from .._base import Backend, Task, finite
 from . import _interrupt, _output
-from ._callback import attach, finite, side
+from ._callback import attach, side
 from ._lp import ScipLp
 from ._sharing import share_nodes
 

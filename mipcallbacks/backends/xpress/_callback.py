@@ -28,18 +28,13 @@ from ..._rules.intake import Branch
 from ..._rules.nodes import Point
 from ..._rules.pool import Pool
 from ..._rules.referee import Referee, Verdict, inheriting
-from .._base import sides
+from .._base import finite, sides
 
 _FROM_NODE = 0
 #: Rounds of optional cuts at the root and below it.
 _ROOT_ROUNDS, _NODE_ROUNDS = 100, 5
 #: The nonzeros at which the pool starts afresh; the relative violation at which a node gets one of its cuts.
 _POOLED, _CLEARLY = 200_000, 1e-5
-
-
-def finite(value: float) -> float:
-    """Xpress's large numbers as infinities."""
-    return value if abs(value) < HUGE else math.copysign(math.inf, value)
 
 
 def sees_nodes(referee: Referee) -> bool:
@@ -120,9 +115,8 @@ class Callback:
         return answer
 
     def _check_time(self, node: xp.problem, _: Any) -> None:
-        if (
-            self.first and threading.current_thread() is threading.main_thread()
-        ):  # until then, Ctrl-C would kill the process
+        if self.first and threading.current_thread() is threading.main_thread():
+            # Until this call, Ctrl-C would kill the process.
             self.first = False
             interrupts.reclaim()
         if self.run.stopped is not None:

@@ -19,9 +19,9 @@ from ...extend._lp import LinearProgram, LpSettings
 from ...options import Options
 from ...parts import Linear
 from ...result import Status
-from .._base import Backend, Task, sides
+from .._base import Backend, Task, finite, sides
 from .._params import plain
-from ._callback import Callback, finite, sees_nodes
+from ._callback import Callback, sees_nodes
 from ._library import silent
 from ._lp import XpressLp, clipped, limits_of
 

@@ -1,10 +1,11 @@
 """Installs the package into clean environments outside the checkout, and solves a model in each.
 
-Usage: installation.py WHEEL [--extras] [--git]
+Usage: installation.py WHEEL [--extras] [--git] [--minimum]
 """
 
 import argparse
 import os
+import re
 import subprocess
 import tempfile
 import venv
@@ -46,7 +47,7 @@ assert m.z.value == 2
     "pulp": """
 import pulp
 problem = pulp.LpProblem()
-z = problem.add_variable("z", cat="Integer")
+z = getattr(problem, "add_variable", pulp.LpVariable)("z", cat="Integer")
 problem += 2 * z
 problem += z >= 1.5
 assert check(mc.solve(problem))[z] == 2
@@ -66,13 +67,30 @@ for name in ("gurobi", "cplex", "scip", "xpress"):
 }
 
 
-def check(source, extra):
+def minimum_versions():
+    """A constraints file that holds each dependency at the oldest release that the project declares."""
+    floors = re.findall(r'"([\w-]+)(?:\[\w+\])?>=([\d.]+)', (ROOT / "pyproject.toml").read_text())
+    return "".join(f"{name}=={version}\n" for name, version in floors)
+
+
+def check(source, extra, constraints=""):
     with tempfile.TemporaryDirectory() as folder:
         venv.create(folder, with_pip=True)
+        Path(folder, "constraints.txt").write_text(constraints)
         programs = Path(folder, "Scripts" if os.name == "nt" else "bin")
         requirement = f"mipcallbacks[{extra}] @ {source}" if extra else source
         for command in (
-            ["python", "-m", "pip", "install", "--quiet", "--no-compile", requirement],
+            [
+                "python",
+                "-m",
+                "pip",
+                "install",
+                "--quiet",
+                "--no-compile",
+                "-c",
+                "constraints.txt",
+                requirement,
+            ],
             ["python", "-I", "-c", SOLVE + USES[extra]],
             ["mipcallbacks", "generate", "box_qp:n=4", "box.lp"],
             ["mipcallbacks", "solve", "box.lp", "--json"],
@@ -80,7 +98,7 @@ def check(source, extra):
             subprocess.run(
                 [programs / command[0], *command[1:]], cwd=folder, check=True, stdout=subprocess.DEVNULL
             )
-    print(f"{requirement}: installs and solves", flush=True)
+    print(f"{requirement}: installs and solves{' at the minimum versions' * bool(constraints)}", flush=True)
 
 
 def main():
@@ -88,12 +106,16 @@ def main():
     parser.add_argument("wheel", type=Path)
     parser.add_argument("--extras", action="store_true", help="also with each extra")
     parser.add_argument("--git", action="store_true", help="also from this repository's last commit")
+    parser.add_argument("--minimum", action="store_true", help="also at the declared minimum versions")
     arguments = parser.parse_args()
     # Beside an extra, older releases of pip take a URL only if it has a host.
     repository = ROOT.as_uri().replace("file://", "git+file://localhost", 1)
-    for source in [arguments.wheel.resolve().as_uri(), repository][: 1 + arguments.git]:
+    wheel = arguments.wheel.resolve().as_uri()
+    ways = [(wheel, "")] + [(repository, "")] * arguments.git
+    ways += [(wheel, minimum_versions())] * arguments.minimum
+    for source, constraints in ways:
         for extra in USES if arguments.extras else [""]:
-            check(source, extra)
+            check(source, extra, constraints)
 
 
 if __name__ == "__main__":

@@ -96,7 +96,7 @@ def main() -> int:
         help="for integer followers",
     )
     parser.add_argument("--seeds", nargs="*", type=int, default=[1, 2, 3], help="for linear followers")
-    parser.add_argument("--time-limit", type=float, default=120, help="for linear followers")
+    parser.add_argument("--time-limit", type=float, default=30, help="for linear followers")
     arguments = parser.parse_args()
     if arguments.folder is None:
         print("Needs a folder of public instances.")

@@ -28,7 +28,7 @@ HEADER = """| Run | Peer | Instances | Solved | Seconds | Nodes where both solve
 
 
 def machine() -> str:
-    packages = ("mipcallbacks", "gurobipy", "cplex", "pyscipopt", "xpress", "numpy", "scipy")
+    packages = ("mipcallbacks", "gurobipy", "cplex", "pyscipopt", "xpress", "clarabel", "numpy", "scipy")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
     return f"{versions}, Python {platform.python_version()}; {platform.machine()}, {os.cpu_count()} cores"
 
@@ -117,6 +117,7 @@ def main() -> int:
     results.mkdir(parents=True, exist_ok=True)
     report = [f"# Figures\n\n{machine()}\n"]
     for name in arguments.only:
+        started = time.perf_counter()
         if name in SUITES:
             text, right = run_suite(name, arguments.instances, results)
             sound &= right
@@ -129,7 +130,7 @@ def main() -> int:
                 kept.write_text(text)
             text = kept.read_text()
         report.append(f"## {name}\n\n{text}")
-        print(report[-1], flush=True)
+        print(f"{report[-1]}\n{name} took {time.perf_counter() - started:.0f} s\n", flush=True)
         (results / "figures.md").write_text("\n".join(report))
     return int(not sound)
 

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
-BACKENDS = ("gurobi", "cplex", "scip")
-NATIVE, PAPER = (tuple(f"{backend}/{method}" for backend in BACKENDS) for method in ("native", "paper"))
 AUTO = "auto/auto"
+EVERY_BACKEND = tuple(f"{backend}/auto" for backend in ("gurobi", "cplex", "scip", "xpress"))
+#: The slow peers run only on CPLEX, where they are fastest. The other backends would add an hour;
+#: `mipcallbacks bench --run` takes any of them.
+SOS1, PAPER = ("cplex/native",), ("cplex/paper",)
 
 
 @dataclass(frozen=True)
@@ -55,14 +57,14 @@ _SMALL_LPCCS = ("lpcc:m=100,rank=30/60,density=0.2/0.7,seed=0..2",)
 SUITES = {
     "lpcc-small": Suite(
         "LPCCs with 100 pairs",
-        (("cplex/callbacks", ("cplex/native",)), ("cplex/paper", ("cplex/native",))),
+        (("cplex/callbacks", SOS1), ("cplex/paper", SOS1)),
         _SMALL_LPCCS,
         "lpcc",
         names=("input_*_2_100_*",),
     ),
     "lpcc": Suite(
         "LPCCs and bilevel QPs",
-        ((AUTO, NATIVE), *((f"{backend}/auto", (f"{backend}/native",)) for backend in BACKENDS)),
+        tuple((run, SOS1) for run in (AUTO, *EVERY_BACKEND)),
         ("lpcc:m=100/150,rank=30/60,seed=0..1", "bilevel:follower_rows=50/100,seed=0..1"),
         "lpcc",
         tiers=("bench",),
@@ -87,7 +89,13 @@ SUITES = {
         ("truss:columns=3,rows=3/4/5", "truss:columns=4,rows=3/4", "truss:columns=5,rows=3"),
         shift=0,
     ),
-    "misdp-public": Suite("Public mixed-integer SDPs", ((AUTO, ()),), (), "misdp", tiers=("quick", "bench")),
+    "misdp-public": Suite(
+        "Public mixed-integer SDPs",
+        tuple((run, ()) for run in (AUTO, *EVERY_BACKEND)),
+        (),
+        "misdp",
+        tiers=("quick", "bench"),
+    ),
     "bilinear": Suite(
         "Nonconvex quadratic programs",
         (("cplex/callbacks", ("scip/native",)), (AUTO, ("gurobi/native", "scip/native"))),
@@ -98,11 +106,11 @@ SUITES = {
     ),
     "intersection": Suite(
         "Intersection cuts in the paper's method",
-        (("cplex/paper:bilinear.intersection_cuts=all", ("cplex/paper",)),),
+        (("cplex/paper:bilinear.intersection_cuts=all", PAPER),),
         _QUADRATIC,
         "bilinear",
         tiers=("quick", "bench"),
-        time_limit=10,
+        time_limit=2,
     ),
     "pml": Suite(
         "Products of linear forms",
@@ -127,6 +135,7 @@ SUITES = {
         "Twenty factors at (30, 20)",
         ((AUTO, ("gurobi/native",)),),
         ("pml:n=30,m=20,p=20,seed=0..2",),
+        time_limit=20,
         shift=0,
     ),
     "product-cover": Suite(

@@ -34,7 +34,7 @@ def is_connection(parameter: object) -> bool:
 
 def account_for(unused: Collection[str], backend: str) -> None:
     """Refuse the limits among parameters that our own search cannot obey, and warn of the rest."""
-    limits = [name for name in unused if "limit" in name.lower()]
+    limits = [name for name in unused if "limit" in name.lower() or plain(name).startswith("max")]
     reason = f"this solve runs on the library's own tree, where {backend} only solves LPs"
     if limits:
         raise OptionError(

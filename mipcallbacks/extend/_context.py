@@ -92,8 +92,9 @@ class Context(abc.ABC):
     capabilities
         Ask what the backend can do, not which one it is.
     alone
-        No other extension, problem class or callback is at work, and no SOS, indicator or semi-continuous
-        variable is present. Only then is a point of your own subproblem sure to be feasible.
+        No other extension, problem class or callback is at work, and the model has no SOS, indicator or
+        general constraint, piecewise-linear objective or semi-continuous variable. Only then is a point of
+        your own subproblem sure to be feasible.
     incumbent, best
         The value (inf without one) and the point of the best verified solution, in the variables that the
         plan had when it was offered.

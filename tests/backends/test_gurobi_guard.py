@@ -127,7 +127,8 @@ def test_a_model_without_integers_that_fills_the_licence(variables, quadratic):
 
 @pytest.mark.parametrize(("lb", "ub"), [(-7, -2), (3, 9), (-1e7, 1e7)])
 def test_a_model_without_integers_keeps_the_range_of_its_first_variable(lb, ub):
-    case = Hidden(mc.Model([1, -1], lb=[lb, 0], ub=[ub, 5]), np.array([[0, 2.0]]), np.array([3.0]))
+    """The second cost is large enough to matter within the gap."""
+    case = Hidden(mc.Model([1, -1e4], lb=[lb, 0], ub=[ub, 5]), np.array([[0, 2.0]]), np.array([3.0]))
     assert case.solve().x.tolist() == [lb, 1.5]
 
 

@@ -81,7 +81,7 @@ def test_our_own_tree_obeys_refuses_or_warns(backend):
         "gurobi": ("TimeLimit", "SolutionLimit", "WorkLimit", "MIPFocus"),
         "cplex": ("timelimit", "mip.limits.solutions", "dettimelimit", "emphasis.mip"),
         "scip": ("limits/time", "limits/solutions", "limits/stallnodes", "separating/maxrounds"),
-        "xpress": ("timelimit", "maxmipsol", "worklimit", "heuremphasis"),
+        "xpress": ("timelimit", "maxmipsol", "maxstalltime", "heuremphasis"),
     }[backend]
     model = knapsack()[0]
     assert mc.solve(model, backend, tree="outer", params={time: 0.05}).status == "time_limit"

@@ -28,7 +28,7 @@ def test_it_starts_in_silence():
 def test_the_users_licence_is_the_one_tried(tmp_path):
     (tmp_path / "xpauth.xpr").write_text("not a licence")
     done = run(SOLVE, XPAUTH_PATH=str(tmp_path / "xpauth.xpr"))
-    assert done.stdout == "" and "BackendError" in done.stderr and "licen" in done.stderr.lower()
+    assert done.stdout == "" and "LicenceError: Xpress cannot start" in done.stderr
 
 
 def test_the_users_own_problems_and_ours_do_not_end_each_other():

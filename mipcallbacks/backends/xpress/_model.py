@@ -13,7 +13,7 @@ import xpress as xp
 from ..._data.arrays import Floats
 from ..._data.rows import Rows
 from ..._rules.referee import Referee
-from ...errors import BackendError, Error, OptionError, UnsupportedError
+from ...errors import BackendError, Error, LicenceError, OptionError, UnsupportedError
 from ...extend import Capabilities, Outcome
 from ...extend._lp import LinearProgram, LpSettings
 from ...options import Options
@@ -69,6 +69,8 @@ class Xpress(Backend):
         """Xpress's error as ours."""
         if str(error).lstrip("?").startswith("120 "):
             return self._refusal(str(error).partition("Error: ")[2])
+        if "licensing error" in str(error):
+            return LicenceError(f"Xpress cannot start: {error} Check its licence, or use backend='scip'")
         return _nonconvex() if "convex" in str(error) else BackendError(f"Xpress failed: {error}")
 
     def lp(self, c: Floats, lb: Floats, ub: Floats, settings: LpSettings) -> LinearProgram:

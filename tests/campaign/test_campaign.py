@@ -95,6 +95,8 @@ def test_an_invalid_cut_is_caught():
         pytest.param(1578, id="a nonconvex objective under lazy rows"),
         pytest.param(4477, id="pairs and a quadratic row in bad units"),
         pytest.param(4676, id="two PSD blocks and no rows"),
+        pytest.param(6473, id="a narrow range in a row with a large coefficient"),
+        pytest.param(6732, id="an eigenvector cut with coefficients of 1e-22"),
     ],
 )
 def test_a_former_fault(seed):

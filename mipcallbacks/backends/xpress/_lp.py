@@ -43,7 +43,7 @@ class XpressLp(LinearProgram):
         super().__init__(c, lb, ub, settings)
         self._call = call = BareProblem(failure)
         self._limits = (1e40, -1, 1e20)
-        self._fresh = False
+        self._fresh, self._scaled = False, True
         call.set(threads=1, presolve=0, randomseed=settings.seed)
         call.set(feastol=settings.tolerance, optimalitytol=LP_TOLERANCE)
         bounds = clipped(self.lb), clipped(np.maximum(self.lb, self.ub))
@@ -131,6 +131,14 @@ class XpressLp(LinearProgram):
         status = _STATUSES.get(call.get("lpstatus"))
         if status is None:
             return LpStatus.LIMIT if call.get("stopstatus") == xp.StopType.ITERLIMIT else LpStatus.FAILED
-        if status is LpStatus.INFEASIBLE and not fresh and self._proof(self._farkas()) is None:
+        if status is not LpStatus.INFEASIBLE or self._proof(self._farkas()) is not None:
+            return status
+        if not fresh:
             return LpStatus.FAILED  # a warm start among huge bounds can end so, and a fresh one settles it
-        return status
+        if not self._scaled:
+            return status
+        # Coefficients like 1e-22 mislead its scaling.
+        self._scaled, self._fresh = False, True
+        call.set(scaling=0)
+        call("scale", None, None)  # undoes the scaling that is in place
+        return self._solve(primal, cutoff, iteration_limit, seconds)

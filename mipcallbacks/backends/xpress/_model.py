@@ -37,6 +37,8 @@ _ENDS = {
     xp.SolStatus.INFEASIBLE: Status.INFEASIBLE,
     xp.SolStatus.UNBOUNDED: Status.UNBOUNDED,
 }
+#: The bit of the control `presolveops` that removes forcing rows.
+_FORCING_ROWS = 1 << 2
 _PRESOLVING = ("presolve", "rootpresolve", "miprestart")
 
 
@@ -119,6 +121,8 @@ class Xpress(Backend):
             "optimalitytol": task.feasibility,
             "miptol": task.feasibility,
             "presolve": None if tuning.presolve else 0,
+            # Where a continuous variable has a narrow range, that step can call a feasible model infeasible.
+            "presolveops": solver.controls.presolveops & ~_FORCING_ROWS,
             "heuremphasis": None if tuning.heuristics else 0,
             "cutstrategy": {"off": 0, "aggressive": 3}.get(tuning.cuts),
             "sbeffort": 4.0 if tuning.strong_branching else None,

@@ -84,7 +84,8 @@ class Crew:
         self._order, self._links = order, links
         self._everyone: list[_Member] = []
         self._members: list[_Member] = []
-        self._inbox: queue.SimpleQueue[tuple[_Member, Report | Lost]] = queue.SimpleQueue()
+        # A `SimpleQueue` can wait for ever on a tiny timeout.
+        self._inbox: queue.Queue[tuple[_Member, Report | Lost]] = queue.Queue()
         self._parcels: list[Parcel] = []
         self.bound, self.wanted, self._giving = math.inf, False, True
         self._next_request = self._next_levelling = 0.0

@@ -3,6 +3,8 @@
 An executor has no channel to a running task. So a worker lives in a thread of one of its processes, and short
 tasks visit it one after another, to bring and fetch messages. A visit that comes to another process is
 repeated. A worker that gets no visit gives up, and so does a caller who cannot reach it.
+
+No queue here is a `SimpleQueue`, whose `get` can wait for ever if its timeout is tiny.
 """
 
 from __future__ import annotations
@@ -37,7 +39,7 @@ class _Resident:
 
     def __init__(self, name: str, place: tuple[str, int]) -> None:
         self.place, self.visited, self.stay = place, time.monotonic(), _LEAST_STAY
-        self.replies: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self.replies: queue.Queue[bytes] = queue.Queue()
         self.worker, self.over = Worker(self.replies.put), threading.Event()
         _residents[name] = self
         threading.Thread(target=self.worker.work, name="mipcallbacks worker", daemon=True).start()
@@ -87,7 +89,7 @@ class ExecutorLink:
         self._address = workers.addresses[number] if workers.addresses else None
         if workers.threads or workers.addresses:  # no two workers can crowd into one place
             self._search = self._name
-        self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._outbox: queue.Queue[Any] = queue.Queue()
         self._closed = self._settled = False
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()

@@ -90,3 +90,11 @@ def test_the_callers_death(start):
             continue
     worker.kill()
     pytest.fail("the worker lives on")
+
+
+def test_in_a_notebook():
+    nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
+    cell = nbformat.v4.new_code_cell("import sys; sys.argv[1:] = ['raise']" + SCRIPT)
+    nbclient.execute(nbformat.v4.new_notebook(cells=[cell]), timeout=120)
+    _, worker, ending, left = "".join(output.text for output in cell.outputs).split()
+    assert (ending, left) == ("raised", "0") and not psutil.pid_exists(int(worker))

@@ -102,7 +102,7 @@ class Keyed(np.ndarray):  # type: ignore[type-arg]
         if self._keys is None or _is_plain(key):
             return plain[key]
         by_row, names = self._keys
-        if isinstance(key, Mapping):
+        if lookup.is_mapping(key):
             return {label: self[item] for label, item in key.items()}
         found = plain[(row_positions if by_row else lookup.positions)(key, len(plain), names, "the key")]
         return found if found.ndim else float(found)

@@ -33,8 +33,8 @@ def _opened(key: Any) -> Any:
     return languages.of(key).opened(key) if _kind(key) == "container" else key
 
 
-def _is_mapping(key: Any) -> bool:
-    """Before PuLP 4, an expression is a dict too."""
+def is_mapping(key: Any) -> bool:
+    """Before PuLP 4 an expression is a dict too, and before PuLP 3 so is a constraint."""
     return isinstance(key, Mapping) and not _kind(key)
 
 
@@ -61,7 +61,7 @@ def _resolved(key: Any, size: int, names: Names, what: str) -> Any:
         return np.array(key)
     if isinstance(key, np.ndarray) and not key.ndim:
         return _resolved(key.item(), size, names, what)
-    if _is_mapping(key) and not any(isinstance(item, numbers.Number) for item in key.values()):
+    if is_mapping(key) and not any(isinstance(item, numbers.Number) for item in key.values()):
         key = key.values()
     if kind or isinstance(key, (Mapping, bytes)) or not isinstance(key, Iterable):
         raise ModelError(f"{what} must be integer positions, names or variables, not {key!r:.60}")
@@ -270,7 +270,7 @@ def weighted(key: Any, weights: Any, size: int, names: Names) -> tuple[Ints, Flo
     `key` may also be a boolean mask, or a mapping ``{variable: coefficient}`` that brings its own weights.
     """
     key = _opened(key)
-    if _is_mapping(key) and key and all(isinstance(item, numbers.Number) for item in key.values()):
+    if is_mapping(key) and key and all(isinstance(item, numbers.Number) for item in key.values()):
         if not (isinstance(weights, float) and weights == 1):
             raise ModelError("a mapping {variable: coefficient} takes no values; give lb and ub by keyword")
         if tuples := [item for item in key if isinstance(item, tuple)]:
@@ -317,7 +317,7 @@ def _rows(parts: list[Expression], lb: Floats, ub: Floats, what: str) -> Rows:
 def values(x: Floats, key: Any, names: Names) -> Any:
     """The values of `key` at `x`: a float, a dict for a mapping, or else an array of the shape of `key`."""
     key = _opened(key)
-    if _is_mapping(key):
+    if is_mapping(key):
         items = list(key.values())
         if len(set(map(type, items))) == 1 and (_kind(items[0]) == "variable" or np.isscalar(items[0])):
             found = x[positions(items, len(x), names, "variable")].tolist()

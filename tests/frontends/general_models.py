@@ -26,6 +26,7 @@ def gurobipy_model(gp, env, seed, kinds=KINDS, unit=1.0):
     for x in pool:
         m.addConstr(x <= 7.5 * unit)
         m.addConstr(x >= -6.5 * unit)
+    m.update()  # before gurobipy 14, a pending variable is no key
     for kind in rng.choice(kinds, 5):
         some = [pool[j] for j in rng.choice(len(pool), 3, replace=False)]
         if kind == "cost":

@@ -145,8 +145,10 @@ class Cplex(Backend):
             settings["preprocessing.reformulations"] = 0
         if rows := [row.quadratic for row in task.model.quadratic_rows]:
             # Its dual reductions can lose the optimum of such rows, and with mixed terms any presolve.
+            # Before 22.2, presolve can also call a model with cones infeasible.
             settings["preprocessing.reduce"] = 1
-            if any((row.first != row.second).any() for row in rows):
+            old = solver.get_versionnumber() < 22_02_00_00
+            if old or any((row.first != row.second).any() for row in rows):
                 settings["preprocessing.presolve"] = 0
         for name, value in settings.items():
             if value is not None:

@@ -35,6 +35,7 @@ def long_models(folder: Path | None) -> dict[str, tuple[mc.Model, dict[str, str]
     files = {
         "Inverse QP `sizes150_20c`": ("lpcc/sizes150_20c_lpcc.txt.gz", {}),
         "Blending `blend721`, on SCIP": ("bilinear-large/blend721.lp", {"backend": "scip"}),
+        "Packing `carton7`, on SCIP": ("bilinear-large/carton7.lp", {"backend": "scip"}),
     }
     return models | {name: (mc.read(folder / path), how) for name, (path, how) in files.items() if folder}
 

@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from .._process.warning import warn
-from ..extend import Stop
+from ..extend import Floats, Stop
 from .messages import Lost, Note, Order, Parcel, Report
 from .packing import Searcher
 
@@ -30,6 +30,8 @@ _SPREAD = 0.2
 _PAUSE_PER_NODE = 5e-4
 #: They do not move once we keep so many bytes of its parcels.
 _MOST_KEPT = 50_000_000
+#: The solver's work between two points of our relaxation for a worker that runs the interlude.
+_GUIDING = 0.2
 
 
 class Link(Protocol):
@@ -89,6 +91,8 @@ class Crew:
         self._parcels: list[Parcel] = []
         self.bound, self.wanted, self._giving = math.inf, False, True
         self._next_request = self._next_levelling = 0.0
+        #: The plan's own, and the solver's work while a worker ran it.
+        self._interlude, self._relieved = self._run.plan.interlude, 0.0
 
     def trade(self, in_hand: float | None = None) -> None:
         divisible = self._links and (in_hand is not None or len(self._queue) > 1)
@@ -106,7 +110,7 @@ class Crew:
             self._queue.report(math.inf)
 
     def close(self) -> None:
-        self._links = ()
+        self._links, self._run.plan.interlude = (), self._interlude
         try:
             for member in self._members:
                 member.link.send(None)
@@ -131,9 +135,21 @@ class Crew:
                 member.link = start(functools.partial(self._post, member))
                 self._everyone.append(member)
                 self._members.append(member)
-                member.link.send(order)
+                member.link.send(order._replace(heuristics=len(self._members) == 1))
+            if self._interlude is not None:
+                self._run.plan.interlude = self._pause
         except Exception as error:
             warn(f"the search goes on alone, because it cannot be sent to workers: {error!r}")
+
+    def _pause(self, work: float, relaxed: Floats | None) -> float:
+        """The plan's interlude. We leave it to a worker that has nothing else to do."""
+        assert self._interlude is not None
+        for member in self._members:
+            if member.last.seeking and not member.held:
+                self._tell(member, relaxed=relaxed)
+                self._relieved += _GUIDING
+                return work + _GUIDING
+        return self._interlude(work - self._relieved, relaxed) + self._relieved
 
     def _post(self, member: _Member, message: Report | Lost) -> None:
         self._inbox.put((member, message))
@@ -210,7 +226,7 @@ class Crew:
     def _moved(self, parcel: Parcel) -> None:
         self._next_levelling = time.perf_counter() + _LEVELLING + _PAUSE_PER_NODE * parcel.size
 
-    def _tell(self, member: _Member, parcel: Parcel | None = None) -> None:
+    def _tell(self, member: _Member, parcel: Parcel | None = None, relaxed: Floats | None = None) -> None:
         run = self._run
         point, member.known = run.best if run.incumbent < member.known else None, run.incumbent
         if parcel is not None:
@@ -218,7 +234,7 @@ class Crew:
             member.sent += 1
             run.counts["subtrees"] += parcel.size
             self._moved(parcel)
-        member.link.send(Note(run.bound, point, parcel, member.asked))
+        member.link.send(Note(run.bound, point, parcel, member.asked, relaxed))
 
     def _read(self, member: _Member, report: Report | Lost) -> None:
         if member not in self._members:

@@ -22,6 +22,8 @@ class Order(NamedTuple):
         The prepared search, pickled.
     seconds, host, written
         What was left of the time limit; and where and when that was.
+    heuristics
+        Whether this worker runs the plan's interlude while it has no nodes. One worker is enough for that.
     """
 
     token: str
@@ -30,6 +32,7 @@ class Order(NamedTuple):
     seconds: float
     host: str
     written: float
+    heuristics: bool = False
 
 
 class Parcel(NamedTuple):
@@ -43,12 +46,16 @@ class Parcel(NamedTuple):
 
 
 class Note(NamedTuple):
-    """From the caller: the bound of the whole search, a new incumbent, nodes, and whether it wants some."""
+    """From the caller: the bound of the whole search, a new incumbent, nodes, and whether it wants some.
+
+    `relaxed` is a point of the caller's relaxation, for the interlude.
+    """
 
     bound: float
     point: Floats | None
     parcel: Parcel | None
     wanted: bool
+    relaxed: Floats | None
 
 
 @dataclass
@@ -61,8 +68,8 @@ class Report:
         The number of parcels that this accounts for.
     bound, floor
         The least bound of the nodes that it holds, and of those that it has dropped.
-    idle, waiting
-        It holds no node; and it is ready for more.
+    idle, waiting, seeking
+        It holds no node; it is ready for more; and until they come it runs the interlude.
     ended, error
         It has stopped without finishing its nodes; because of this, if not because it was told to.
     """
@@ -72,6 +79,7 @@ class Report:
     floor: float = math.inf
     idle: bool = False
     waiting: bool = False
+    seeking: bool = False
     pruned_from: float = math.inf
     failure: str = ""
     point: Floats | None = None

@@ -53,8 +53,6 @@ class Searcher:
     def _own(self) -> dict[str, Any]:
         run = self.run
         own = {"run": run, "referee": self.referee, "backend": self.backend, "job": run.job}
-        if run.plan.interlude is not None:  # one searcher's heuristics are enough
-            own["interlude"] = run.plan.interlude
         return own | {"options": run.options, "counts": run.counts, "cuts": run.cuts}
 
     def packed(self, threads: int | None) -> bytes:
@@ -83,7 +81,7 @@ class Searcher:
         run.stops = Stops(run.stops.cutoff, absolute_gap=run.stops.absolute_gap)
         run.counts.update(counts)
         searcher = cls(referee, backend, OpenNodes(run))
-        reader.own.update(searcher._own(), interlude=None)
+        reader.own.update(searcher._own())
         searcher.queue, attempt, refereeing, job.extensions = reader.load()
         vars(run).update(attempt)
         vars(referee).update(refereeing)

@@ -116,7 +116,8 @@ class ExecutorLink:
                 idle = idle and self._settled and not any(getattr(each, "parcel", None) for each in mail)
                 self._settled = True
                 for reply in replies:
-                    idle = isinstance(reply, Report) and reply.waiting and reply.received == parcels
+                    waits = isinstance(reply, Report) and reply.waiting and not reply.seeking
+                    idle = waits and reply.received == parcels
                     if isinstance(reply, Lost) or reply.ended:
                         self._outbox.put(None)
                     self._receive(reply)

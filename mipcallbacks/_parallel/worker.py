@@ -23,7 +23,7 @@ from .._rules.lazy_pool import LazyPool
 from .._rules.running import running
 from ..callbacks import Handler
 from ..errors import BackendError
-from ..extend import Stop
+from ..extend import Floats, Stop
 from ..model import Model
 from .executors import shared
 from .messages import Lost, Note, Order, Parcel, Report
@@ -77,7 +77,7 @@ class Worker:
                 searcher = self._set_up(order, cleanup)
             except (Exception, Stop) as error:
                 return self._send(pickle.dumps(Lost("" if isinstance(error, Stop) else repr(error))))
-            return _Exchange(searcher, self._inbox, self._send).serve()
+            return _Exchange(searcher, self._inbox, self._send, order.heuristics).serve()
 
     def _set_up(self, order: Order, cleanup: contextlib.ExitStack) -> Searcher:
         job, waited = self._job, time.time() - order.written if order.host == platform.node() else 0.0
@@ -99,13 +99,21 @@ class _Exchange:
     """A worker's `Exchange`. All goes through the caller."""
 
     def __init__(
-        self, searcher: Searcher, inbox: queue.SimpleQueue[Any], send: Callable[[bytes], None]
+        self,
+        searcher: Searcher,
+        inbox: queue.SimpleQueue[Any],
+        send: Callable[[bytes], None],
+        heuristics: bool,
     ) -> None:
         self._searcher, self._run, self._queue = searcher, searcher.run, searcher.queue
         self._inbox, self._send = inbox, send
         self.bound, self.wanted = self._run.bound, False
         self._received, self._known, self._due = 0, self._run.incumbent, 0.0
         self._nodes, self._counts = self._run.nodes, Counter(self._run.counts)
+        plan = self._run.plan
+        self._interlude, plan.interlude = plan.interlude if heuristics else None, None
+        self._work = 0.0
+        self._relaxed: Floats | None = None
 
     def serve(self) -> None:
         run, error = self._run, None
@@ -133,8 +141,20 @@ class _Exchange:
             self._tell(min(self._queue.least, math.inf if in_hand is None else in_hand), parcel)
 
     def release(self) -> bool:
-        self._tell(math.inf, idle=True)
+        if not self._seek_points():
+            self._tell(math.inf, idle=True)
         return True
+
+    def _seek_points(self) -> bool:
+        """Run the interlude in the caller's place, without pause. True once nodes have come."""
+        while self._interlude is not None and self._work < math.inf and not self._queue:
+            self._tell(math.inf, idle=True, waiting=True, seeking=True)
+            until = time.perf_counter() + _ROUTINE
+            while self._inbox.empty() and self._work < math.inf and time.perf_counter() < until:
+                self._work = self._interlude(self._work, self._relaxed)
+            while not self._inbox.empty():
+                self._read()
+        return bool(self._queue)
 
     def refill(self) -> None:
         self._tell(math.inf, idle=True, waiting=True)
@@ -148,6 +168,8 @@ class _Exchange:
         note = self._inbox.get()
         self._run.remaining()
         self.bound, self.wanted = note.bound, note.wanted
+        if note.relaxed is not None:
+            self._relaxed = note.relaxed
         if note.point is not None:
             self._known = min(self._known, self._run.value(note.point))
             self._searcher.adopt(note.point)
@@ -155,12 +177,9 @@ class _Exchange:
             self._searcher.take(note.parcel)
             self._received += 1
 
-    def _tell(
-        self, bound: float, parcel: Parcel | None = None, *, idle: bool = False, waiting: bool = False
-    ) -> None:
+    def _tell(self, bound: float, parcel: Parcel | None = None, **state: Any) -> None:
         report, self._due = self._report(), time.perf_counter() + _ROUTINE
-        report.bound, report.parcel, report.idle, report.waiting = bound, parcel, idle, waiting
-        self._send(pickle.dumps(report))
+        self._send(pickle.dumps(dataclasses.replace(report, bound=bound, parcel=parcel, **state)))
 
     def _report(self) -> Report:
         run, known, self._known = self._run, self._known, self._run.incumbent

@@ -74,6 +74,7 @@ class Plan:
         Runs in pauses of the solver's own search, the first at its first LP. It gets the solver's work so
         far, a repeatable estimate of seconds, and a point of the relaxation if one is at hand. It returns
         the work at which to pause next. `Context.best` is up to date, and what it offers goes to the solver.
+        While a worker of a shared search has no nodes, it runs a copy in our place.
     decode
         Fills in, at a rounded point, the user's variables that such an extension has replaced by its own.
     method

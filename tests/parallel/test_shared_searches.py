@@ -67,6 +67,28 @@ def test_a_class_finds_its_serial_optimum(threads, spec, backend, method):
     assert shared.statistics.counts["subtrees"] and "retries" not in shared.statistics.counts
 
 
+@pytest.mark.parametrize("backend", ["scip"], indirect=True)
+def test_a_worker_without_nodes_runs_the_interlude(threads, backend, monkeypatch):
+    """No search finds the one known point soon. The worker offers it, given a point of the relaxation."""
+    monkeypatch.setattr("mipcallbacks.backends.scip._sharing._FEWEST", 10**9)
+    rng = np.random.default_rng(0)
+    A, x = rng.integers(0, 100, (6, 50)), rng.integers(0, 2, 50).astype(float)
+
+    class Knowing(Extension):
+        def prepare(self, context):
+            def interlude(work, relaxed):
+                if in_a_worker() and relaxed is not None:
+                    context.offer(x if np.allclose(A @ relaxed, A @ x) else 1 - x)
+                return work + 0.01
+
+            context.plan.interlude = interlude
+
+    model = mc.Model(np.zeros(50), A, A @ x, A @ x, ub=1, integer=True)
+    result = mc.solve(model, backend, handlers=[Knowing()], executor=threads, time_limit=60)
+    assert result.status == "optimal" and np.array_equal(result.x, x)
+    assert not result.statistics.counts.get("subtrees")
+
+
 def test_a_plain_milp(backend, threads):
     model = market_split(3)
     result = mc.solve(model, backend, threads=1, executor=threads)

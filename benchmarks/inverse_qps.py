@@ -5,9 +5,10 @@ shows the gap that it has left by then. Without a folder, smaller instances are 
 """
 
 import argparse
-import csv
 import sys
 from pathlib import Path
+
+from tables import table
 
 import mipcallbacks as mc
 from mipcallbacks.lpcc.generators import random_inverse_qp
@@ -21,7 +22,7 @@ def instances(folder: Path | None) -> dict[str, tuple[mc.Model, float | None]]:
     if folder is None:
         sizes = (60, 45), (80, 60), (100, 12), (200, 5)
         return {model.name: (model, None) for model in (random_inverse_qp(m, n) for m, n in sizes)}
-    rows = csv.DictReader((folder / "lpcc" / "expected.csv").read_text().splitlines())
+    rows = table(folder / "lpcc" / "expected.csv")
     return {
         row["file"].removesuffix("_lpcc.txt.gz"): (
             mc.read(folder / "lpcc" / row["file"]),

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from mipcallbacks import backends
+
 AUTO = "auto/auto"
-EVERY_BACKEND = tuple(f"{backend}/auto" for backend in ("gurobi", "cplex", "scip", "xpress"))
+EVERY_BACKEND = tuple(f"{backend}/auto" for backend in backends.NAMES)
 #: The slow peers run only on CPLEX, where they are fastest. The other backends would add an hour;
 #: `mipcallbacks bench --run` takes any of them.
 SOS1, PAPER = ("cplex/native",), ("cplex/paper",)
